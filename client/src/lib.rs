@@ -1,0 +1,1 @@
+//! Pay for, upload, renew and fetch content stored with Holdfast.

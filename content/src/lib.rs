@@ -1,0 +1,1 @@
+//! Bytes to content addresses and back: CID, UnixFS, CAR and piece.

@@ -1,0 +1,1 @@
+//! An embedded Solana with the Holdfast program and funded wallets.

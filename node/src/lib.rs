@@ -1,0 +1,1 @@
+//! The Holdfast storage node: intake, store, gateway and prover.

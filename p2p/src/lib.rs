@@ -1,0 +1,1 @@
+//! libp2p for Holdfast: DHT, Bitswap and set sync.

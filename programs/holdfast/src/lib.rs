@@ -1,0 +1,1 @@
+//! The Holdfast escrow program: money and proofs.
