@@ -1,0 +1,1 @@
+//! Piece CIDs (CommP).
