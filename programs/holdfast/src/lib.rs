@@ -1,1 +1,109 @@
 //! The Holdfast escrow program: money and proofs.
+//!
+//! A user pays for a term of storage into a [`Deposit`]. After each period the [`Provider`]'s node
+//! answers random challenges, and only a proven period is paid; the rest returns to the user.
+//!
+//! Every rule is a plain method that needs no runtime, so code off the chain calls the same rule
+//! on a copy of the account instead of deriving it again:
+//!
+//! - [`address`]: where accounts live.
+//! - [`Terms`] and [`Term`]: limits and prices.
+//! - [`Deposit`]: the calendar, settlement, renewal and cancelling.
+//! - [`proof`]: the seed, the challenged leaves, and the instructions that answer them.
+//! - [`instruction`] and [`accounts`]: instruction data and account lists, as Anchor makes them.
+
+use anchor_lang::prelude::*;
+
+pub mod address;
+mod cid;
+mod error;
+pub mod events;
+mod instructions;
+pub mod proof;
+mod state;
+
+pub use error::HoldfastError;
+use instructions::*;
+pub use instructions::{CreateArgs, RenewArgs};
+pub use state::*;
+
+// Nobody holds a key for this address: only the embedded chain and the tests use it.
+#[cfg(not(holdfast_movable_id))]
+declare_id!("Ho1dfast11111111111111111111111111111111111");
+
+// The compiler would fold a declared ID into the code. `scripts/build-program.sh` links it in as
+// opaque read-only data instead, so that `holdfast deploy` can write another key there.
+#[cfg(holdfast_movable_id)]
+#[allow(unsafe_code, reason = "declares 32 constant bytes; any value is a valid key")]
+unsafe extern "C" {
+    #[link_name = "HOLDFAST_PROGRAM_ID"]
+    pub safe static ID: Pubkey;
+}
+
+/// Storage paid for on Solana, where the payment is locked to the content.
+#[program]
+pub mod holdfast_program {
+    use super::*;
+
+    /// Creates the signer's provider account.
+    pub fn provider_register(
+        ctx: Context<ProviderRegister>,
+        settings: ProviderSettings,
+    ) -> Result<()> {
+        ctx.accounts.run(settings)
+    }
+
+    /// Replaces a provider's settings. Periods already paid for keep their price.
+    pub fn provider_update(ctx: Context<ProviderUpdate>, settings: ProviderSettings) -> Result<()> {
+        ctx.accounts.run(settings)
+    }
+
+    /// Pays out earnings: `amount` lamports, or everything above the rent.
+    pub fn provider_withdraw(ctx: Context<ProviderWithdraw>, amount: Option<u64>) -> Result<()> {
+        ctx.accounts.run(amount)
+    }
+
+    /// Closes a provider that has no open deposit, returning its earnings and rent.
+    pub fn provider_close(ctx: Context<ProviderClose>) -> Result<()> {
+        ctx.accounts.run()
+    }
+
+    /// Pays for a term of storage of one CID. The deposit is Pending.
+    pub fn deposit_create(ctx: Context<DepositCreate>, args: CreateArgs) -> Result<()> {
+        ctx.accounts.run(args)
+    }
+
+    /// Starts the term of a Pending deposit, if it is the one that the node verified.
+    pub fn deposit_accept(ctx: Context<DepositAccept>, verified: Commitment) -> Result<()> {
+        ctx.accounts.run(verified)
+    }
+
+    /// Opens the one challenge of a period, in the 24 hours after it ends.
+    pub fn deposit_challenge(ctx: Context<DepositChallenge>, period: u32) -> Result<()> {
+        ctx.accounts.run(period)
+    }
+
+    /// Answers the open challenge, in whole or in part. The last part pays the period's share.
+    pub fn deposit_prove(
+        ctx: Context<DepositProve>,
+        period: u32,
+        parts: Vec<proof::ProofPart>,
+    ) -> Result<()> {
+        ctx.accounts.run(period, &parts)
+    }
+
+    /// Adds periods to a running term, at today's price.
+    pub fn deposit_renew(ctx: Context<DepositRenew>, args: RenewArgs) -> Result<()> {
+        ctx.accounts.run(args)
+    }
+
+    /// Ends the term with the running period, and refunds later periods and forfeited shares.
+    pub fn deposit_cancel(ctx: Context<DepositCancel>) -> Result<()> {
+        ctx.accounts.run()
+    }
+
+    /// Closes the deposit made in `created_slot`, returning all its lamports to its user.
+    pub fn deposit_close(ctx: Context<DepositClose>, created_slot: u64) -> Result<()> {
+        ctx.accounts.run(created_slot)
+    }
+}

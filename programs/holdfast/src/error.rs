@@ -1,0 +1,111 @@
+use anchor_lang::prelude::*;
+
+/// The outcome of one of the program's rules.
+pub(crate) type Ruling<T = ()> = core::result::Result<T, HoldfastError>;
+
+pub(crate) fn ensure(holds: bool, otherwise: HoldfastError) -> Ruling {
+    if holds { Ok(()) } else { Err(otherwise) }
+}
+
+/// Why the program refused. Numbers count up from 6000 and never change: add new ones at the end.
+#[error_code]
+#[derive(PartialEq, Eq)]
+#[non_exhaustive]
+pub enum HoldfastError {
+    #[msg("the amount is too large to count in lamports")]
+    Overflow,
+    #[msg("the account's books do not balance")]
+    BrokenInvariant,
+    #[msg("the endpoint must be an http:// or https:// URL of at most 200 ASCII characters")]
+    InvalidEndpoint,
+    #[msg("limits must not cross, nor pass 1 TiB, 36,500 days or periods of 1 to 30 days")]
+    InvalidLimits,
+    #[msg("only the provider's authority may do this")]
+    NotAuthority,
+    #[msg("only the provider's operator may do this")]
+    NotOperator,
+    #[msg("only the deposit's user may do this")]
+    NotUser,
+    #[msg("the deposit belongs to another provider")]
+    WrongProvider,
+    #[msg("the provider has earned less than that")]
+    InsufficientEarnings,
+    #[msg("earnings cannot be withdrawn to the provider account itself")]
+    InvalidDestination,
+    #[msg("the provider still has open deposits")]
+    OpenDeposits,
+    #[msg("the provider takes no new deposits")]
+    NotAccepting,
+    #[msg("the CID must be version 1 in lower-case base32, of at most 128 characters")]
+    InvalidCid,
+    #[msg("the piece root is not the root of a piece tree")]
+    InvalidPiece,
+    #[msg("the payload is empty")]
+    EmptyPayload,
+    #[msg("the payload is larger than the provider takes")]
+    PayloadTooLarge,
+    #[msg("the period is shorter or longer than the provider takes")]
+    PeriodOutOfRange,
+    #[msg("the term is shorter than the provider takes")]
+    TermTooShort,
+    #[msg("the term reaches further ahead than the provider takes")]
+    TermTooLong,
+    #[msg("the price is above the maximum that was named")]
+    PriceAboveMaximum,
+    #[msg("the deposit has already been accepted")]
+    NotPending,
+    #[msg("the deposit has not been accepted yet")]
+    NotActive,
+    #[msg("the deposit is not the one that was named, or has changed since it was read")]
+    DepositChanged,
+    #[msg("the term has ended")]
+    TermEnded,
+    #[msg("the deposit was cancelled, so only its user may renew it")]
+    Cancelled,
+    #[msg("the term is still running, or its last period can still be proven")]
+    NotSettled,
+    #[msg("until 30 days after the end of its term, only its user may close a deposit")]
+    CloseTooEarly,
+    #[msg("the period has not ended yet, or is not in the term")]
+    WindowNotOpen,
+    #[msg("the period has been proven, or its window has closed")]
+    PeriodSettled,
+    #[msg("the period has had its one challenge")]
+    AlreadyChallenged,
+    #[msg("the period has not been challenged")]
+    NotChallenged,
+    #[msg("the account is not the SlotHashes sysvar")]
+    InvalidSlotHashes,
+    #[msg("the slot that seeds the challenge has not passed yet")]
+    SeedNotReady,
+    #[msg("the slot that seeds the challenge has left the SlotHashes sysvar")]
+    SeedExpired,
+    #[msg("the part is not for the answer that comes next")]
+    WrongAnswer,
+    #[msg("the part's level and siblings do not reach the node that was proven last")]
+    WrongPathLength,
+    #[msg("the path does not lead to the piece root")]
+    InvalidProof,
+    #[msg("the provider must be writable in the instruction that completes a proof")]
+    ProviderNotWritable,
+}
+
+impl HoldfastError {
+    /// The error that a failed instruction's custom code stands for, if it is this program's.
+    pub fn from_code(code: u32) -> Option<Self> {
+        use HoldfastError::*;
+        #[rustfmt::skip]
+        let all = [
+            Overflow, BrokenInvariant, InvalidEndpoint, InvalidLimits, NotAuthority, NotOperator,
+            NotUser, WrongProvider, InsufficientEarnings, InvalidDestination, OpenDeposits,
+            NotAccepting, InvalidCid, InvalidPiece, EmptyPayload, PayloadTooLarge, PeriodOutOfRange,
+            TermTooShort, TermTooLong, PriceAboveMaximum, NotPending, NotActive, DepositChanged,
+            TermEnded, Cancelled, NotSettled, CloseTooEarly, WindowNotOpen, PeriodSettled,
+            AlreadyChallenged, NotChallenged, InvalidSlotHashes, SeedNotReady, SeedExpired,
+            WrongAnswer, WrongPathLength, InvalidProof, ProviderNotWritable,
+        ];
+        all.into_iter().find(|&error| u32::from(error) == code)
+    }
+}
+
+impl std::error::Error for HoldfastError {}
