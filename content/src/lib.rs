@@ -2,7 +2,7 @@
 
 mod cid;
 pub mod piece;
-mod sha256;
+pub mod sha256;
 pub mod text;
 
 pub use crate::cid::{
