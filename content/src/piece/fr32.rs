@@ -31,10 +31,10 @@ fn pad_quad(quad: &[u8; QUAD_BYTES], leaves: &mut [Node; 4]) {
     };
     leaves[0].copy_from_slice(&quad[..32]);
     for (n, leaf) in leaves.iter_mut().enumerate().skip(1) {
-        for (word, bytes) in leaf.chunks_exact_mut(8).enumerate() {
+        for (word, bytes) in leaf.as_chunks_mut().0.iter_mut().enumerate() {
             let at = 32 * n + 8 * word;
             let high = if at + 8 <= QUAD_BYTES { word_at(at) << (2 * n) } else { 0 };
-            bytes.copy_from_slice(&(high | word_at(at - 1) >> (8 - 2 * n)).to_le_bytes());
+            *bytes = (high | word_at(at - 1) >> (8 - 2 * n)).to_le_bytes();
         }
     }
     for leaf in leaves {

@@ -136,3 +136,53 @@ impl Segments {
         (Piece { root, size }, Layers(stored.into_flattened()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::piece::ProofPlan;
+
+    /// A payload that repeats seven different tiles, so that only those need hashing.
+    fn assert_provable(size: u64, segment_tiles: u64) {
+        const TILE: u64 = TILE_BYTES as u64;
+        let bytes = |range: Range<u64>| -> Vec<u8> {
+            range.map(|offset| (offset / TILE % 7 + offset % TILE % 251) as u8).collect()
+        };
+        let hash = |range| tree::hash_bytes(&bytes(range), TILE_LEVEL, &mut Vec::new());
+        let pattern = (0..7).map(|tile| hash(tile * TILE..(tile + 1) * TILE)).collect::<Vec<_>>();
+        let last = (size - 1) / TILE;
+        let mut segments = Segments::default();
+        pattern.iter().cycle().take(last as usize).for_each(|&tile| segments.push(tile));
+        segments.push(hash(last * TILE..size));
+        assert!(segments.whole.capacity() <= MAX_SEGMENTS);
+        let (piece, layers) = segments.finish(size);
+        assert!((layers.as_bytes().len() as u64) < size / 1000);
+
+        for index in [0, piece.leaves() / 3, piece.leaves() / 7 * 6, piece.leaves() - 1] {
+            let plan = ProofPlan::new(piece, index).unwrap();
+            assert_eq!(plan.payload_range().start % (segment_tiles * TILE), 0);
+            assert_eq!(
+                plan.payload_range().end,
+                size.min(plan.payload_range().start + segment_tiles * TILE)
+            );
+            let payload = bytes(plan.payload_range());
+            let parts: Vec<&[u8]> = (plan.layer_ranges().into_iter())
+                .map(|range| &layers.as_bytes()[range.start as usize..range.end as usize])
+                .collect();
+            assert!(payload.len() + parts.concat().len() <= 1 << 20);
+            assert!(plan.prove(&payload, &parts).unwrap().verify(&piece, index));
+        }
+    }
+
+    #[test]
+    fn a_leaf_of_a_tebibyte_is_proven_from_at_most_a_mebibyte() {
+        assert_provable(1 << 40, 8);
+    }
+
+    #[test]
+    fn segments_double_at_the_first_byte_past_a_full_row() {
+        let full = MAX_SEGMENTS as u64 * TILE_BYTES as u64;
+        assert_provable(full, 1);
+        assert_provable(full + 1, 2);
+    }
+}

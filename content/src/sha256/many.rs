@@ -2,9 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::kernel::{Block, Digest, INITIAL_STATE, Kernel, State, to_digest};
-
-const MAX_LANES: usize = super::BATCH;
+use super::kernel::{Block, Digest, INITIAL_STATE, Kernel, MAX_LANES, State, to_digest};
 
 /// A message in a lane: the whole blocks that are left of it, then its padded end.
 struct Job<'a> {
@@ -54,8 +52,7 @@ pub(super) fn digest(kernels: &[Kernel], messages: &[&[u8]]) -> Vec<Digest> {
         loop {
             jobs.extend(waiting.by_ref().take(kernel.lanes.saturating_sub(jobs.len())));
             states.resize(jobs.len(), INITIAL_STATE);
-            // A kernel costs the same however many of its lanes are idle.
-            if jobs.len() <= kernel.lanes / 2 {
+            if jobs.len() < kernel.fewest {
                 break;
             }
             let busy = jobs.len().min(kernel.lanes);

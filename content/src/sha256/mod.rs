@@ -9,11 +9,28 @@
 mod kernel;
 mod many;
 mod portable;
+#[cfg(test)]
+mod tests;
+
+#[cfg(any(target_arch = "x86_64", all(target_arch = "wasm32", target_feature = "simd128")))]
+mod constants;
+#[cfg(any(target_arch = "x86_64", all(target_arch = "wasm32", target_feature = "simd128")))]
+#[macro_use]
+mod vector;
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+#[cfg(target_arch = "x86_64")]
+mod sha_ni;
+#[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+mod simd128;
 
 use kernel::Kernel;
 
 /// How many messages [`digest_many`] needs in one call to reach its full speed on any CPU.
-pub const BATCH: usize = 16;
+pub const BATCH: usize = kernel::MAX_LANES;
 
 /// The SHA-256 digest of each message, in order, computed on the calling thread.
 ///

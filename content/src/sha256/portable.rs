@@ -6,7 +6,7 @@ use sha2::{Digest as _, Sha256};
 
 use super::kernel::{Block, Digest, Kernel, State};
 
-pub(super) const KERNEL: Kernel = Kernel { lanes: 1, compress, pairs };
+pub(super) const KERNEL: Kernel = Kernel { lanes: 1, fewest: 1, compress, pairs };
 
 fn compress(states: &mut [State], blocks: &[&[Block]]) {
     sha2::block_api::compress256(&mut states[0], blocks[0]);
