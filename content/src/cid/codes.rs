@@ -63,6 +63,9 @@ pub mod hash {
     pub const BLAKE3: u64 = 0x1e;
     pub const BLAKE2B_256: u64 = 0xb220;
 
+    /// The piece tree, as a v2 piece CID names it.
+    pub(crate) const PIECE_V2: u64 = 0x1011;
+
     /// BLAKE2b has one code for each output length, from 1 to 64 bytes.
     pub(crate) const BLAKE2B: RangeInclusive<u64> = 0xb201..=0xb240;
 
@@ -81,7 +84,7 @@ pub mod hash {
         (0x22, "murmur3-x64-64"),
         (0x56, "dbl-sha2-256"),
         (0xd5, "md5"),
-        (0x1011, "fr32-sha256-trunc254-padbintree"),
+        (PIECE_V2, "fr32-sha256-trunc254-padbintree"),
         (0x1012, "sha2-256-trunc254-padded"),
         (0xb260, "blake2s-256"),
     ];

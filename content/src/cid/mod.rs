@@ -16,6 +16,7 @@ use sha2::{Digest, Sha256};
 pub use codes::{codec, hash};
 pub use hasher::BlockVerifier;
 pub use path::ContentPath;
+pub(crate) use spelling::parse as parse_bare;
 
 /// The longest digest that a CID may hold. Only identity CIDs come near it; Kubo has this limit too.
 pub const MAX_DIGEST_SIZE: usize = 128;

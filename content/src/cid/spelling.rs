@@ -16,7 +16,7 @@ pub(super) const COMMON_BASES: &[(&str, Base)] = &[
 ];
 
 /// Gives the CID and the version that it was written in.
-pub(super) fn parse(text: &str) -> Result<(Cid, u8), &'static str> {
+pub(crate) fn parse(text: &str) -> Result<(Cid, u8), &'static str> {
     if text.len() > MAX_TEXT_SIZE {
         return Err("it is too long");
     }

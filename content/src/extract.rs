@@ -1,0 +1,262 @@
+//! Writes the events of a [`Walk`](crate::Walk) to disk.
+//!
+//! Names and symbolic links come from strangers. Nothing can land outside the output because each
+//! name is one plain path component, each entry is created exclusively, and the only directories
+//! ever entered are those just created. The tree grows in a hidden folder beside the output and is
+//! renamed into place when it is whole.
+
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Component, Path, PathBuf};
+
+use tempfile::TempDir;
+
+use crate::{Entry, Event, Kind};
+
+/// Why content was not written.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ExtractError {
+    #[error("{0:?} already exists; choose another output, or pass --force to replace it whole")]
+    Exists(PathBuf),
+    #[error("{0:?} is or holds the working directory, so it cannot be the output; name a new path")]
+    HoldsWorkingDirectory(PathBuf),
+    #[error("the content has an entry named {name:?} in {directory:?}, which is not a safe name")]
+    UnsafeName { directory: PathBuf, name: String },
+    #[error(
+        "the content names {0:?} twice, or this file system cannot tell two of its names apart"
+    )]
+    Duplicate(PathBuf),
+    #[error("{path:?} needs {needed} bytes, and its disk has {available} free")]
+    NoSpace { path: PathBuf, needed: u64, available: u64 },
+    #[error("the events do not describe a tree")]
+    OutOfOrder,
+    #[error("cannot write {path:?}")]
+    Io { path: PathBuf, source: io::Error },
+}
+
+/// Builds one file or tree from the events of `Walk::files(path, Scope::All)`.
+///
+/// The output appears only in [`finish`](Self::finish). Dropping an `Extractor` removes its work.
+pub struct Extractor {
+    output: PathBuf,
+    replace: bool,
+    /// Declared before `staging`, so that it is closed before the folder is removed.
+    file: Option<BufWriter<File>>,
+    staging: TempDir,
+    /// The last entry, relative to the output.
+    current: PathBuf,
+    /// The depth of the last entry, and whether it is a directory.
+    last: Option<(u32, bool)>,
+}
+
+impl Extractor {
+    /// The name of the unfinished output inside the working folder.
+    pub const STAGED: &str = "partial";
+
+    /// Fails at once if `output` is anything but absent or an empty directory, unless `replace`.
+    pub fn new(output: &Path, replace: bool) -> Result<Self, ExtractError> {
+        Self::start(output, replace, tempfile::Builder::new().prefix(".holdfast-"))
+    }
+
+    /// Like [`new`](Self::new), but works in the folder `name` beside the output, which must not
+    /// exist, and leaves that folder behind unless it finishes. The unfinished output is the
+    /// folder's entry [`STAGED`](Self::STAGED), from which a later run may salvage bytes.
+    pub fn keeping(output: &Path, replace: bool, name: &OsStr) -> Result<Self, ExtractError> {
+        let mut folder = tempfile::Builder::new();
+        Self::start(output, replace, folder.prefix(name).rand_bytes(0).disable_cleanup(true))
+    }
+
+    fn start(
+        output: &Path,
+        replace: bool,
+        folder: &tempfile::Builder,
+    ) -> Result<Self, ExtractError> {
+        // Collecting drops a trailing slash, which would make the system follow a symbolic link.
+        let output: PathBuf = output.components().collect();
+        let failed = |source| ExtractError::Io { path: output.clone(), source };
+        let existing = match output.symlink_metadata() {
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            found => Some(found.map_err(failed)?),
+        };
+        if let Some(existing) = existing {
+            if existing.is_dir() && holds_working_directory(&output) {
+                return Err(ExtractError::HoldsWorkingDirectory(output));
+            }
+            let is_empty = existing.is_dir() && output.read_dir().map_err(failed)?.next().is_none();
+            if !is_empty && !replace {
+                return Err(ExtractError::Exists(output));
+            }
+            if !(existing.is_dir() || existing.is_file() || existing.is_symlink()) {
+                return Err(failed(io::Error::other("it is a device, a pipe or a socket")));
+            }
+        }
+        let parent = output.parent().filter(|parent| !parent.as_os_str().is_empty());
+        let parent = parent.unwrap_or(Path::new("."));
+        fs::create_dir_all(parent).map_err(failed)?;
+        let staging = folder.tempdir_in(parent).map_err(failed)?;
+        Ok(Self { output, replace, file: None, staging, current: PathBuf::new(), last: None })
+    }
+
+    /// Fails if the output's disk is known to have fewer than `needed` bytes free.
+    pub fn check_space(&self, needed: u64) -> Result<(), ExtractError> {
+        match free_space(self.staging.path()) {
+            Some(available) if available < needed => {
+                Err(ExtractError::NoSpace { path: self.output.clone(), needed, available })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn write(&mut self, event: &Event) -> Result<(), ExtractError> {
+        match (event, &mut self.file) {
+            (Event::Entry(entry), _) => self.create(entry),
+            (Event::Data { bytes, .. }, Some(file)) => {
+                file.write_all(bytes).map_err(|source| self.failed(source))
+            }
+            _ => Err(ExtractError::OutOfOrder),
+        }
+    }
+
+    /// Moves the result into place. Call it only when the walk is done.
+    pub fn finish(mut self) -> Result<(), ExtractError> {
+        self.close_file()?;
+        self.last.ok_or(ExtractError::OutOfOrder)?;
+        self.current.clear();
+        self.staging.disable_cleanup(false);
+        let staged = self.staged_path();
+        // An empty directory holds nothing to lose. Any other output makes this fail.
+        _ = fs::remove_dir(&self.output);
+        match rename_without_replacing(&staged, &self.output) {
+            Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(self.failed(error)),
+            Err(_) if self.replace => self.replace_output(&staged),
+            Err(_) => Err(ExtractError::Exists(self.output)),
+            Ok(()) => Ok(()),
+        }
+    }
+
+    fn replace_output(&mut self, staged: &Path) -> Result<(), ExtractError> {
+        let is_directory = |path: &Path| path.symlink_metadata().is_ok_and(|found| found.is_dir());
+        if !is_directory(staged) && !is_directory(&self.output) {
+            return fs::rename(staged, &self.output).map_err(|source| self.failed(source));
+        }
+        let previous = self.staging.path().join("previous");
+        fs::rename(&self.output, &previous).map_err(|source| self.failed(source))?;
+        fs::rename(staged, &self.output).map_err(|source| {
+            // If the old output cannot be put back either, it must outlive the staging folder.
+            self.staging.disable_cleanup(fs::rename(&previous, &self.output).is_err());
+            self.failed(source)
+        })
+    }
+
+    fn create(&mut self, entry: &Entry) -> Result<(), ExtractError> {
+        self.close_file()?;
+        self.move_to(entry)?;
+        let path = self.staged_path();
+        match &entry.kind {
+            Kind::Directory => fs::create_dir(path),
+            Kind::Symlink { target } => symlink(target, &path),
+            Kind::File { .. } | Kind::Block { .. } => {
+                File::create_new(path).map(|file| self.file = Some(BufWriter::new(file)))
+            }
+        }
+        .map_err(|source| match source.kind() {
+            ErrorKind::AlreadyExists => ExtractError::Duplicate(self.shown_path()),
+            _ => self.failed(source),
+        })?;
+        self.last = Some((entry.depth, entry.kind == Kind::Directory));
+        Ok(())
+    }
+
+    /// Makes `current` the path of `entry`, whose parent must be a directory created here.
+    fn move_to(&mut self, entry: &Entry) -> Result<(), ExtractError> {
+        // Until the entry exists, no later event may build on it.
+        match self.last.take() {
+            None if entry.depth == 0 && self.current.as_os_str().is_empty() => return Ok(()),
+            Some((depth, is_directory))
+                if (1..=depth + u32::from(is_directory)).contains(&entry.depth) =>
+            {
+                (entry.depth..=depth).for_each(|_| _ = self.current.pop());
+            }
+            _ => return Err(ExtractError::OutOfOrder),
+        }
+        if !is_safe_name(&entry.name) {
+            let (directory, name) = (self.shown_path(), entry.name.clone());
+            return Err(ExtractError::UnsafeName { directory, name });
+        }
+        self.current.push(&entry.name);
+        Ok(())
+    }
+
+    fn close_file(&mut self) -> Result<(), ExtractError> {
+        self.file
+            .take()
+            .map_or(Ok(()), |mut file| file.flush())
+            .map_err(|source| self.failed(source))
+    }
+
+    fn staged_path(&self) -> PathBuf {
+        let mut path = self.staging.path().join(Self::STAGED);
+        path.extend(&self.current);
+        path
+    }
+
+    fn shown_path(&self) -> PathBuf {
+        self.output.iter().chain(&self.current).collect()
+    }
+
+    fn failed(&self, source: io::Error) -> ExtractError {
+        ExtractError::Io { path: self.shown_path(), source }
+    }
+}
+
+fn is_safe_name(name: &str) -> bool {
+    let is_one_component =
+        Path::new(name).components().next() == Some(Component::Normal(name.as_ref()));
+    is_one_component && !name.contains('\0') && !(cfg!(windows) && name.contains(':'))
+}
+
+fn holds_working_directory(directory: &Path) -> bool {
+    let working = std::env::current_dir().and_then(fs::canonicalize);
+    matches!((working, directory.canonicalize()), (Ok(working), Ok(path)) if working.starts_with(&path))
+}
+
+fn rename_without_replacing(from: &Path, to: &Path) -> io::Result<()> {
+    #[cfg(any(target_os = "linux", target_os = "macos"))]
+    {
+        use rustix::fs::{CWD, RenameFlags, renameat_with};
+        use rustix::io::Errno;
+        match renameat_with(CWD, from, CWD, to, RenameFlags::NOREPLACE) {
+            // Some file systems, NFS among them, do not have the flag.
+            Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
+            result => return Ok(result?),
+        }
+    }
+    match to.symlink_metadata() {
+        Ok(_) => Err(ErrorKind::AlreadyExists.into()),
+        Err(_) => fs::rename(from, to),
+    }
+}
+
+#[cfg(unix)]
+fn symlink(target: &[u8], path: &Path) -> io::Result<()> {
+    use std::os::unix::ffi::OsStrExt;
+    std::os::unix::fs::symlink(OsStr::from_bytes(target), path)
+}
+
+#[cfg(not(unix))]
+fn symlink(_: &[u8], _: &Path) -> io::Result<()> {
+    Err(io::Error::new(ErrorKind::Unsupported, "symbolic links are written on Unix only"))
+}
+
+#[cfg(unix)]
+fn free_space(path: &Path) -> Option<u64> {
+    let disk = rustix::fs::statvfs(path).ok().filter(|disk| disk.f_blocks > 0)?;
+    Some(disk.f_bavail.saturating_mul(disk.f_frsize))
+}
+
+#[cfg(not(unix))]
+fn free_space(_: &Path) -> Option<u64> {
+    None
+}

@@ -1,0 +1,5 @@
+//! The payload: the bytes that a deposit stores.
+
+mod check;
+
+pub use check::{CheckError, PayloadCheck, PlacedBlock};

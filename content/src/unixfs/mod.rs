@@ -1,0 +1,17 @@
+//! UnixFS: files, directories and symbolic links as blocks.
+
+mod hamt;
+mod node;
+
+pub(crate) use hamt::Fanout;
+pub use node::Kind;
+pub(crate) use node::{File, Node, shortest_entry_name};
+
+/// The values of the `Type` field.
+mod node_type {
+    pub const RAW: u64 = 0;
+    pub const DIRECTORY: u64 = 1;
+    pub const FILE: u64 = 2;
+    pub const SYMLINK: u64 = 4;
+    pub const SHARD: u64 = 5;
+}
