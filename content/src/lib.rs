@@ -1,10 +1,31 @@
 //! Bytes to content addresses and back: CID, UnixFS, CAR and piece.
+//!
+//! There is no network and no async here. Without the default features `fs` and `parallel` there is
+//! no file system and no thread either, and the crate builds for wasm.
+//!
+//! **Names.** A [`Cid`] is always canonical, whatever spelling it was parsed from. A
+//! [`ContentPath`] is a CID with names below it.
+//!
+//! **Bytes to an address.** A [`Payload`] is what a deposit stores: the canonical CAR of a DAG, or
+//! a bare piece. It is made
+//!
+//! - from files and directories under a [`Profile`]: [`Payload::from_paths`], or
+//!   [`Payload::from_entries`] with any [`Source`];
+//! - from the exact bytes of one file: [`Object`];
+//! - from another tool's CAR: [`car::Archive`].
+//!
+//! [`Payload::piece`] gives the commitment that is proven on chain (see [`piece`]), and the
+//! receiver checks the bytes as they stream with [`PayloadCheck`].
+//!
+//! **An address to bytes.** A [`Walk`] says which block it needs next and yields entries and
+//! content. A [`car::Decoder`] takes blocks from a stream, and an [`Extractor`] writes a walk to
+//! disk. All are safe on hostile input, within the [`limits`].
 
 pub mod car;
 mod cid;
 mod dag;
 #[cfg(feature = "fs")]
-mod extract;
+mod disk;
 pub mod limits;
 mod payload;
 pub mod piece;
@@ -19,7 +40,12 @@ pub use crate::cid::{
 };
 pub use crate::dag::{DagError, Link, links};
 #[cfg(feature = "fs")]
-pub use crate::extract::{ExtractError, Extractor};
-pub use crate::payload::{CheckError, PayloadCheck, PlacedBlock};
-pub use crate::unixfs::Kind;
+pub use crate::disk::{
+    ExtractError, Extractor, Input, Match, Search, TransferError, Unpacked, verify_paths,
+};
+pub use crate::payload::{
+    CheckError, Object, ObjectCodec, Payload, PayloadCheck, PayloadError, PlacedBlock, Progress,
+    Source,
+};
+pub use crate::unixfs::{Item, Kind, LeftOut, Options, Profile, UnknownProfile};
 pub use crate::walk::{Entry, Event, Limits, Scope, Step, Totals, Walk};

@@ -1,11 +1,13 @@
 //! The CAR format: writing version 1, reading versions 1 and 2.
 
+mod archive;
 mod framer;
 mod header;
 
 use bytes::Bytes;
 
-pub(crate) use framer::{Frame, Framer};
+pub use archive::Archive;
+use framer::{Frame, Framer};
 pub use header::encode as header;
 
 use crate::limits::{MAX_BLOCK_SIZE, max_root_size};

@@ -1,11 +1,19 @@
 //! UnixFS: files, directories and symbolic links as blocks.
 
+mod blocks;
+mod build;
 mod hamt;
+mod leaves;
 mod node;
+mod profile;
+pub(crate) mod tree;
 
+pub(crate) use blocks::Dag;
 pub(crate) use hamt::Fanout;
 pub use node::Kind;
 pub(crate) use node::{File, Node, shortest_entry_name};
+pub use profile::{LeftOut, Options, Profile, UnknownProfile};
+pub use tree::Item;
 
 /// The values of the `Type` field.
 mod node_type {

@@ -110,13 +110,16 @@ impl Extractor {
     }
 
     pub fn write(&mut self, event: &Event) -> Result<(), ExtractError> {
-        match (event, &mut self.file) {
-            (Event::Entry(entry), _) => self.create(entry),
-            (Event::Data { bytes, .. }, Some(file)) => {
-                file.write_all(bytes).map_err(|source| self.failed(source))
-            }
-            _ => Err(ExtractError::OutOfOrder),
+        match event {
+            Event::Entry(entry) => self.create(entry),
+            Event::Data { bytes, .. } => self.append(bytes),
+            Event::Listed { .. } => Err(ExtractError::OutOfOrder),
         }
+    }
+
+    pub(super) fn append(&mut self, bytes: &[u8]) -> Result<(), ExtractError> {
+        let file = self.file.as_mut().ok_or(ExtractError::OutOfOrder)?;
+        file.write_all(bytes).map_err(|source| self.failed(source))
     }
 
     /// Moves the result into place. Call it only when the walk is done.

@@ -1,0 +1,133 @@
+//! A payload to a file, and a CAR to the files that it holds.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::Path;
+
+use super::{ExtractError, Extractor};
+use crate::car::Archive;
+use crate::{
+    Cid, DagError, Entry, Event, Kind, Limits, Payload, PayloadError, Progress, Scope, Step,
+    Totals, Walk,
+};
+
+/// Why content was not saved or unpacked.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum TransferError {
+    #[error(transparent)]
+    Read(#[from] PayloadError),
+    #[error(transparent)]
+    Dag(#[from] DagError),
+    #[error(transparent)]
+    Write(#[from] ExtractError),
+}
+
+/// What [`Archive::unpack`] wrote.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Unpacked {
+    pub totals: Totals,
+    /// Entries that are not UnixFS. Each became a file of its own block, without what it links to.
+    pub plain_blocks: u64,
+}
+
+impl Payload {
+    /// Writes the payload as the file `path`, which appears only when it is whole. Unless `replace`,
+    /// an existing file must be empty or already hold these bytes.
+    pub fn save(
+        &self,
+        path: &Path,
+        replace: bool,
+        progress: Progress,
+    ) -> Result<(), TransferError> {
+        let failed = |source| ExtractError::Io { path: path.to_owned(), source };
+        let existing = path.metadata().ok();
+        if let Some(existing) = &existing {
+            if existing.is_dir() {
+                return Err(failed(ErrorKind::IsADirectory.into()).into());
+            }
+            if !existing.is_file() {
+                let mut device = File::options().write(true).open(path).map_err(failed)?;
+                return self
+                    .stream(progress, |bytes| Ok(device.write_all(bytes).map_err(failed)?));
+            }
+            if !replace && existing.len() == self.size() && self.is_in(path, progress) {
+                return Ok(());
+            }
+        }
+        let is_empty = existing.is_some_and(|existing| existing.len() == 0);
+        let mut extractor = Extractor::new(path, replace || is_empty)?;
+        extractor.check_space(self.size())?;
+        let kind = Kind::File { size: self.size() };
+        extractor.write(&Event::Entry(Entry {
+            name: String::new(),
+            depth: 0,
+            cid: self.cid(),
+            kind,
+        }))?;
+        self.stream::<TransferError>(progress, |bytes| Ok(extractor.append(bytes)?))?;
+        Ok(extractor.finish()?)
+    }
+
+    fn is_in(&self, path: &Path, progress: Progress) -> bool {
+        let Ok(mut file) = File::open(path) else { return false };
+        let mut found = Vec::new();
+        let compare = |bytes: &[u8]| -> Result<(), Box<dyn std::error::Error>> {
+            found.resize(bytes.len(), 0);
+            file.read_exact(&mut found)?;
+            if found == bytes {
+                Ok(())
+            } else {
+                Err(io::Error::from(ErrorKind::InvalidData).into())
+            }
+        };
+        self.stream(progress, compare).is_ok()
+    }
+}
+
+impl Archive {
+    /// Writes the DAG below `root` through `extractor`, and finishes it.
+    ///
+    /// A missing block, content over `limits` and a disk that is too small are all found before the
+    /// first byte is written.
+    pub fn unpack(
+        &self,
+        root: Cid,
+        mut extractor: Extractor,
+        limits: Limits,
+        progress: Progress,
+    ) -> Result<Unpacked, TransferError> {
+        self.payload(root)?;
+        let totals = self.run(Walk::survey(root.into()).with_limits(limits), |_| Ok(()))?;
+        extractor.check_space(totals.bytes)?;
+        let (mut written, mut plain_blocks) = (0, 0);
+        self.run(Walk::files(root.into(), Scope::All).with_limits(limits), |event| {
+            match event {
+                Event::Entry(Entry { kind: Kind::Block { .. }, .. }) => plain_blocks += 1,
+                Event::Data { bytes, .. } => {
+                    written += bytes.len() as u64;
+                    progress(written, totals.bytes);
+                }
+                _ => {}
+            }
+            extractor.write(event)
+        })?;
+        extractor.finish()?;
+        Ok(Unpacked { totals, plain_blocks })
+    }
+
+    fn run(
+        &self,
+        mut walk: Walk,
+        mut on_event: impl FnMut(&Event) -> Result<(), ExtractError>,
+    ) -> Result<Totals, TransferError> {
+        loop {
+            match walk.step()? {
+                Step::Need(link) => walk.feed_verified(self.block(&link.cid)?)?,
+                Step::Event(event) => on_event(&event)?,
+                Step::Done => return Ok(walk.totals()),
+            }
+        }
+    }
+}
