@@ -119,7 +119,10 @@ stage_sources() {
     >"$stage/programs/holdfast/Cargo.toml"
   {
     printf '[workspace]\nresolver = "3"\nmembers = ["programs/holdfast", "idl"]\n'
-    awk '/^\[/ { keep = /^\[workspace\.(package|dependencies)\]/ } keep' "$root/Cargo.toml"
+    awk '/^\[/ { keep = /^\[workspace\.package\]/ } keep' "$root/Cargo.toml"
+    echo '[workspace.dependencies]'
+    sed -n 's/\.workspace = true$/ = /p' "$stage/programs/holdfast/Cargo.toml" |
+      sed 's/^/^/' | grep -f - <(sed -n '/^\[workspace\.dependencies\]/,$p' "$root/Cargo.toml")
     printf '[profile.release]\noverflow-checks = true\npackage."*".overflow-checks = false\n'
     printf '[profile.dev]\ndebug = false\n'
   } >"$stage/Cargo.toml"
@@ -161,9 +164,11 @@ PYTHON
 build_program() {
   local link=(--arch=v3 --deploy=false "$tools/builtins.bc" "$stage/program-id.ll")
   link+=(--llvm-args={-bpf-stack-size=4096,--bpf-max-stores-per-memfunc=5,--disable-{gotox,ldsx,movsx,bswap}})
+  local built=$tools/target/bpfel-solana/release/libholdfast_program.so
+  rm -f "$built"
   (cd "$stage/programs/holdfast" &&
     cross --crate-type cdylib -- --cfg holdfast_movable_id "${link[@]/#/-Clink-arg=}")
-  install -m644 "$tools/target/bpfel-solana/release/libholdfast_program.so" "$out/holdfast.so"
+  install -m644 "$built" "$out/holdfast.so"
 }
 
 # With RUSTUP_TOOLCHAIN set, as it is under `cargo run`, Anchor's IDL builder has rustup install

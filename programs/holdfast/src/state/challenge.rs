@@ -88,7 +88,10 @@ impl Deposit {
             ensure(part.answer == challenge.answered, WrongAnswer)?;
             let position = *positions.get(usize::from(part.answer)).ok_or(WrongAnswer)?;
             let top = usize::from(part.level) + part.siblings.len();
-            ensure(!part.siblings.is_empty() && top == challenge.level.into(), WrongPathLength)?;
+            ensure(
+                !part.siblings.is_empty() && top == usize::from(challenge.level),
+                WrongPathLength,
+            )?;
             let reached = proof::climb(part.node, position >> part.level, &part.siblings);
             ensure(reached == challenge.node, InvalidProof)?;
             if part.level == 0 {

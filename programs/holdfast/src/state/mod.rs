@@ -35,7 +35,7 @@ pub const ANYONE_CLOSES_AFTER: i64 = 30 * DAY;
 
 /// The largest payload in bytes: 1 TiB.
 #[constant]
-pub const MAX_SIZE: u64 = 1 << 40;
+pub const MAX_SIZE: u64 = 1u64 << 40;
 
 /// The furthest ahead that a term may reach, in days.
 #[constant]
