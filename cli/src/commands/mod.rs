@@ -1,0 +1,93 @@
+//! One module per command. Each parses its flags, calls a library and prints.
+
+mod cancel;
+mod cid;
+#[cfg(feature = "localnet")]
+mod demo;
+mod deploy;
+#[cfg(feature = "localnet")]
+mod dev;
+mod get;
+mod hash;
+mod ls;
+mod node;
+mod pack;
+mod provider;
+mod put;
+mod quote;
+mod renew;
+mod status;
+mod sync;
+mod unpack;
+mod verify;
+
+use crate::Context;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Print the content address of files or folders
+    Hash(hash::Args),
+    /// Write the canonical CAR of files or folders and print its root
+    Pack(pack::Args),
+    /// Verify a CAR and extract it
+    Unpack(unpack::Args),
+    /// Check local bytes against a CID
+    Verify(verify::Args),
+    /// Explain a CID and show its other spellings
+    Cid(cid::Args),
+    /// Show what storing files would cost
+    Quote(quote::Args),
+    /// Pay for files, upload them and verify what was stored
+    Put(put::Args),
+    /// Fetch content and verify every byte
+    Get(get::Args),
+    /// List your deposits
+    Ls(ls::Args),
+    /// Show one deposit: its term, proofs and money
+    Status(status::Args),
+    /// Extend the term of one deposit, or of all that expire soon
+    Renew(renew::Args),
+    /// End a deposit early and take back what is not earned
+    Cancel(cancel::Args),
+    /// Register, manage and list providers
+    Provider(provider::Args),
+    /// Set up, run and maintain a storage node
+    Node(node::Args),
+    /// Keep a set of documents in step with peers
+    Sync(sync::Args),
+    /// Put the program on a cluster, or upgrade it
+    Deploy(deploy::Args),
+    /// Run the whole story on an embedded chain
+#[cfg(feature = "localnet")]
+    Demo(demo::Args),
+    /// Run an embedded chain, a node and a funded wallet
+#[cfg(feature = "localnet")]
+    Dev(dev::Args),
+}
+
+impl Command {
+    pub async fn run(self, context: &Context) -> anyhow::Result<()> {
+        match self {
+            Self::Hash(args) => hash::run(args, context).await,
+            Self::Pack(args) => pack::run(args, context).await,
+            Self::Unpack(args) => unpack::run(args, context).await,
+            Self::Verify(args) => verify::run(args, context).await,
+            Self::Cid(args) => cid::run(args, context).await,
+            Self::Quote(args) => quote::run(args, context).await,
+            Self::Put(args) => put::run(args, context).await,
+            Self::Get(args) => get::run(args, context).await,
+            Self::Ls(args) => ls::run(args, context).await,
+            Self::Status(args) => status::run(args, context).await,
+            Self::Renew(args) => renew::run(args, context).await,
+            Self::Cancel(args) => cancel::run(args, context).await,
+            Self::Provider(args) => provider::run(args, context).await,
+            Self::Node(args) => node::run(args, context).await,
+            Self::Sync(args) => sync::run(args, context).await,
+            Self::Deploy(args) => deploy::run(args, context).await,
+#[cfg(feature = "localnet")]
+            Self::Demo(args) => demo::run(args, context).await,
+#[cfg(feature = "localnet")]
+            Self::Dev(args) => dev::run(args, context).await,
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Where the cluster, wallet and provider come from: flags, then variables, then the Solana CLI's
+//! own config file.
+
+use std::{
+    env, fs, io,
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Context, anyhow, bail};
+use holdfast_client::{
+    Chain, Lamports, keys,
+    solana::{Keypair, Pubkey},
+};
+use serde::Deserialize;
+
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "Settings")]
+pub struct Settings {
+    /// Solana RPC URL, or mainnet-beta, devnet, testnet or localhost
+    #[arg(long, short = 'u', global = true, env = "HOLDFAST_URL", hide_env_values = true)]
+    url: Option<String>,
+    /// Key file of the wallet
+    #[arg(long, short = 'k', global = true, env = "HOLDFAST_KEYPAIR", hide_env_values = true)]
+    #[arg(value_name = "FILE")]
+    keypair: Option<PathBuf>,
+    /// Address of the provider's account
+    #[arg(long, global = true, env = "HOLDFAST_PROVIDER", hide_env_values = true)]
+    #[arg(value_name = "ADDRESS", value_parser = address)]
+    provider: Option<Pubkey>,
+    /// Address of the Holdfast program, if it was deployed under another key
+    #[arg(long, global = true, env = "HOLDFAST_PROGRAM_ID", hide_env_values = true)]
+    #[arg(value_name = "ADDRESS", value_parser = address)]
+    program_id: Option<Pubkey>,
+    /// Most to pay as the priority fee of one transaction [default: 0.0001]
+    #[arg(long, global = true, env = "HOLDFAST_MAX_PRIORITY_FEE", hide_env_values = true)]
+    #[arg(value_name = "SOL")]
+    max_priority_fee: Option<Lamports>,
+}
+
+/// The fields that we read of `~/.config/solana/cli/config.yml`.
+#[derive(Default, Deserialize)]
+struct SolanaConfig {
+    json_rpc_url: Option<String>,
+    keypair_path: Option<String>,
+}
+
+impl Settings {
+    /// The RPC URL, if one is set anywhere. It may hold a key: never print it.
+    pub fn url(&self) -> anyhow::Result<Option<String>> {
+        let url = match &self.url {
+            Some(url) => Some(url.clone()),
+            None => solana_config()?.json_rpc_url,
+        };
+        Ok(url.as_deref().map(str::trim).filter(|url| !url.is_empty()).map(expand_moniker))
+    }
+
+    pub fn program_id(&self) -> Pubkey {
+        self.program_id.unwrap_or(holdfast_client::program::ID)
+    }
+
+    /// The chain, for commands that also work without one.
+    pub fn optional_chain(&self) -> anyhow::Result<Option<Chain>> {
+        let Some(url) = self.url()? else { return Ok(None) };
+        let chain = Chain::new(&url, self.program_id())?;
+        Ok(Some(match self.max_priority_fee {
+            Some(cap) => chain.with_max_priority_fee(cap),
+            None => chain,
+        }))
+    }
+
+    pub fn chain(&self) -> anyhow::Result<Chain> {
+        self.optional_chain()?.context(
+            "no cluster is set; pass --url, set HOLDFAST_URL, or run `holdfast dev` for a local one",
+        )
+    }
+
+    pub fn keypair(&self) -> anyhow::Result<Keypair> {
+        let path = match &self.keypair {
+            Some(path) => path.clone(),
+            None => solana_config()?.keypair_path.map(|path| path.trim().into()).context(
+                "no wallet is set; pass --keypair FILE or set HOLDFAST_KEYPAIR \
+                 (`solana-keygen new` makes one)",
+            )?,
+        };
+        Ok(keys::read(&expand_home(&path))?)
+    }
+
+    pub fn provider(&self) -> Option<Pubkey> {
+        self.provider
+    }
+}
+
+/// Parses a Solana address for clap.
+pub fn address(text: &str) -> anyhow::Result<Pubkey> {
+    text.trim().parse().map_err(|_| anyhow!("a Solana address is 32 bytes in base58"))
+}
+
+fn expand_moniker(url: &str) -> String {
+    match url.to_lowercase().as_str() {
+        "m" | "mainnet" | "mainnet-beta" => "https://api.mainnet-beta.solana.com",
+        "d" | "devnet" => "https://api.devnet.solana.com",
+        "t" | "testnet" => "https://api.testnet.solana.com",
+        "l" | "localhost" => "http://localhost:8899",
+        _ => url,
+    }
+    .to_owned()
+}
+
+fn expand_home(path: &Path) -> PathBuf {
+    match (path.strip_prefix("~"), env::home_dir()) {
+        (Ok(rest), Some(home)) => home.join(rest),
+        _ => path.to_owned(),
+    }
+}
+
+fn solana_config() -> anyhow::Result<SolanaConfig> {
+    let path = expand_home(Path::new("~/.config/solana/cli/config.yml"));
+    let bytes = match fs::read(&path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(SolanaConfig::default()),
+        read => read.with_context(|| format!("cannot read {}", path.display()))?,
+    };
+    let text = holdfast_content::text::decode(&bytes)
+        .with_context(|| format!("cannot read {}", path.display()))?;
+    match serde_yaml::from_str::<Option<SolanaConfig>>(&text) {
+        Ok(config) => Ok(config.unwrap_or_default()),
+        // The parser's own message may quote the URL, and with it an API key.
+        Err(error) => bail!(
+            "{} is not a Solana config file (see line {}); mend it, or pass --url and --keypair",
+            path.display(),
+            error.location().map_or(1, |at| at.line()),
+        ),
+    }
+}

@@ -1,0 +1,191 @@
+//! What a client and a node say to each other over HTTP.
+
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use crate::solana::{Pubkey, Signature, Signer, SignerError};
+
+/// The header that names the tus version, on every upload request and answer.
+pub const TUS_RESUMABLE: &str = "tus-resumable";
+/// The tus version that we speak.
+pub const TUS_VERSION: &str = "1.0.0";
+/// The header that says how many bytes of the payload the node has.
+pub const UPLOAD_OFFSET: &str = "upload-offset";
+/// The header that gives the payload's size.
+pub const UPLOAD_LENGTH: &str = "upload-length";
+/// The content type of a `PATCH` body.
+pub const UPLOAD_CONTENT_TYPE: &str = "application/offset+octet-stream";
+
+/// The answer to `GET /v1/info`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NodeInfo {
+    /// The provider account that the node works for.
+    #[serde(with = "as_text")]
+    pub provider: Pubkey,
+    /// The program that holds its deposits.
+    #[serde(with = "as_text")]
+    pub program_id: Pubkey,
+    /// The genesis hash of its cluster.
+    pub cluster: String,
+    /// The provider's terms as the node last read them. The chain has the binding ones.
+    pub terms: Option<serde_json::Value>,
+    /// Its libp2p identity, if it runs one.
+    pub peer_id: Option<String>,
+    /// The multiaddrs that it listens on for libp2p.
+    #[serde(default)]
+    pub p2p_addresses: Vec<String>,
+    /// The largest payload that it has room for now, in bytes.
+    pub free_space: u64,
+}
+
+/// The answer to `GET /v1/deposits/{address}`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct DepositReport {
+    /// The deposit's address.
+    #[serde(with = "as_text")]
+    pub deposit: Pubkey,
+    /// `pending`, `active` or `ended`.
+    pub state: String,
+    /// The CID that the node verified. Absent until it holds the whole payload.
+    pub cid: Option<String>,
+    /// The v1 piece CID that the node computed. Absent until it holds the whole payload.
+    pub piece: Option<String>,
+    /// The payload's size in bytes.
+    pub size: u64,
+}
+
+/// The body of every error answer.
+#[derive(Clone, Debug, Serialize, Deserialize, thiserror::Error)]
+#[error("{message} ({code})")]
+pub struct ApiError {
+    /// A stable name for the cause, such as `cid_mismatch`.
+    pub code: String,
+    /// The cause and the next step, for people.
+    pub message: String,
+}
+
+/// Permission to upload one deposit's payload to one provider, until a time.
+///
+/// Its text is the value of the `Authorization` header: `Holdfast SIGNER.EXPIRY.SIGNATURE`.
+#[derive(Clone, Debug)]
+pub struct UploadToken {
+    signer: Pubkey,
+    expires_at: i64,
+    signature: Signature,
+}
+
+/// Why an [`UploadToken`] is refused.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum TokenError {
+    #[error("the Authorization header should read `Holdfast SIGNER.EXPIRY.SIGNATURE`")]
+    Malformed,
+    #[error("the upload signature has expired; check this machine's clock and sign again")]
+    Expired,
+    #[error("the upload signature lasts more than 7 days; sign one with a nearer expiry")]
+    TooLong,
+    #[error("the upload signature is not the signer's for this provider and deposit")]
+    Forged,
+}
+
+impl UploadToken {
+    /// The furthest that an expiry may lie ahead, in seconds.
+    pub const MAX_LIFETIME: i64 = 7 * 86_400;
+
+    /// Signs with the deposit's user or uploader key. `expires_at` is in Unix seconds.
+    pub fn sign(
+        signer: &(impl Signer + ?Sized),
+        provider: &Pubkey,
+        deposit: &Pubkey,
+        expires_at: i64,
+    ) -> Result<Self, SignerError> {
+        let signature = signer.try_sign_message(&signed_text(provider, deposit, expires_at))?;
+        Ok(Self { signer: signer.try_pubkey()?, expires_at, signature })
+    }
+
+    /// Returns who signed, if the token holds at `now` (wall clock, Unix seconds). The caller
+    /// still has to check that this key is the deposit's user or uploader.
+    pub fn verify(
+        &self,
+        provider: &Pubkey,
+        deposit: &Pubkey,
+        now: i64,
+    ) -> Result<Pubkey, TokenError> {
+        let text = signed_text(provider, deposit, self.expires_at);
+        if !self.signature.verify(self.signer.as_ref(), &text) {
+            return Err(TokenError::Forged);
+        }
+        match self.expires_at.saturating_sub(now) {
+            ..=0 => Err(TokenError::Expired),
+            1..=Self::MAX_LIFETIME => Ok(self.signer),
+            _ => Err(TokenError::TooLong),
+        }
+    }
+}
+
+/// Plain text, so that a wallet can show it and it can never pass for a transaction.
+fn signed_text(provider: &Pubkey, deposit: &Pubkey, expires_at: i64) -> Vec<u8> {
+    format!("Holdfast upload v1\nprovider: {provider}\ndeposit: {deposit}\nexpires: {expires_at}")
+        .into_bytes()
+}
+
+impl fmt::Display for UploadToken {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "Holdfast {}.{}.{}", self.signer, self.expires_at, self.signature)
+    }
+}
+
+impl FromStr for UploadToken {
+    type Err = TokenError;
+
+    fn from_str(header: &str) -> Result<Self, TokenError> {
+        let parse = || {
+            let (scheme, token) = header.trim().split_once(' ')?;
+            scheme.eq_ignore_ascii_case("holdfast").then_some(())?;
+            let mut parts = token.trim().splitn(3, '.');
+            Some(Self {
+                signer: parts.next()?.parse().ok()?,
+                expires_at: parts.next()?.parse().ok()?,
+                signature: parts.next()?.parse().ok()?,
+            })
+        };
+        parse().ok_or(TokenError::Malformed)
+    }
+}
+
+/// Addresses are base58 text in JSON, where serde would write 32 numbers.
+pub(crate) mod as_text {
+    use serde::{Deserialize, Deserializer, Serializer, de::Error};
+
+    use crate::solana::Pubkey;
+
+    pub fn serialize<S: Serializer>(address: &Pubkey, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(address)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Pubkey, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(D::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solana::Keypair;
+
+    #[test]
+    fn a_token_holds_only_for_its_provider_deposit_and_time() {
+        let (key, provider, deposit) = (Keypair::new(), Pubkey::new_unique(), Pubkey::new_unique());
+        let header = UploadToken::sign(&key, &provider, &deposit, 1000).unwrap().to_string();
+        let token: UploadToken = header.parse().unwrap();
+        assert_eq!(token.verify(&provider, &deposit, 999), Ok(key.pubkey()));
+        assert_eq!(token.verify(&provider, &deposit, 1000), Err(TokenError::Expired));
+        assert_eq!(token.verify(&provider, &deposit, i64::MIN), Err(TokenError::TooLong));
+        assert_eq!(token.verify(&deposit, &deposit, 999), Err(TokenError::Forged));
+        assert_eq!(token.verify(&provider, &provider, 999), Err(TokenError::Forged));
+        let extended: UploadToken = header.replace(".1000.", ".2000.").parse().unwrap();
+        assert_eq!(extended.verify(&provider, &deposit, 1500), Err(TokenError::Forged));
+    }
+}

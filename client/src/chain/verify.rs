@@ -1,0 +1,169 @@
+//! Decides whether an upload is paid for.
+
+use holdfast_content::{Cid, piece::Piece};
+
+use super::{Chain, ChainError, Commitment};
+use crate::{
+    program::{Deposit, DepositState},
+    solana::Pubkey,
+};
+
+/// What a backend requires of a deposit. Start from [`Expected::provider`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Expected {
+    /// The provider account that must be paid.
+    pub provider: Pubkey,
+    /// The CID that must be paid for; any if `None`.
+    pub cid: Option<Cid>,
+    /// The payload's exact size; any if `None`.
+    pub size: Option<u64>,
+    /// The state that it must be in; Pending or Active if `None`. An ended one never passes.
+    pub state: Option<DepositState>,
+    /// How sure the cluster must be.
+    pub commitment: Commitment,
+}
+
+impl Expected {
+    /// Any confirmed deposit with `provider` that has not ended.
+    pub fn provider(provider: Pubkey) -> Self {
+        Self { provider, cid: None, size: None, state: None, commitment: Commitment::Confirmed }
+    }
+
+    /// Only for this CID.
+    pub fn cid(self, cid: Cid) -> Self {
+        Self { cid: Some(cid), ..self }
+    }
+
+    /// Only for a payload of this many bytes.
+    pub fn size(self, size: u64) -> Self {
+        Self { size: Some(size), ..self }
+    }
+
+    /// Only in this state.
+    pub fn state(self, state: DepositState) -> Self {
+        Self { state: Some(state), ..self }
+    }
+
+    /// Only once the cluster is this sure.
+    pub fn commitment(self, commitment: Commitment) -> Self {
+        Self { commitment, ..self }
+    }
+}
+
+/// A deposit that has passed [`Chain::verify_deposit`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct VerifiedDeposit {
+    /// Its address.
+    pub address: Pubkey,
+    /// The CID that the payload must have.
+    pub cid: Cid,
+    /// The piece root and size that the payload must have.
+    pub piece: Piece,
+    /// The whole account.
+    pub deposit: Deposit,
+    /// The slot that it was read in.
+    pub slot: u64,
+    /// The chain's clock in that slot.
+    pub now: i64,
+}
+
+impl VerifiedDeposit {
+    /// Whether `key` is the deposit's user or its uploader.
+    pub fn may_upload(&self, key: &Pubkey) -> bool {
+        *key == self.deposit.user || *key == self.deposit.uploader
+    }
+}
+
+/// Why an upload is not paid for.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Unpaid {
+    #[error("there is no deposit at this address; pay first, and wait until that is confirmed")]
+    NoDeposit,
+    #[error("the account is owned by {0}, not by the Holdfast program")]
+    WrongOwner(Pubkey),
+    #[error("the account is not a deposit")]
+    NotADeposit,
+    #[error("the account is not at the address that its user and CID give")]
+    WrongAddress,
+    #[error("the deposit pays another provider, {0}")]
+    WrongProvider(Pubkey),
+    #[error("the deposit is for other content, {0}")]
+    WrongCid(String),
+    #[error("the deposit is for a payload of {0} bytes")]
+    WrongSize(u64),
+    #[error("the deposit is {0:?}")]
+    WrongState(DepositState),
+    #[error("the deposit's term has ended; renew it")]
+    Ended,
+}
+
+impl Chain {
+    /// Decides whether the account at `address` pays for an upload: its owner, its address, the
+    /// provider, CID, size and state, at the commitment that `expected` names.
+    ///
+    /// The inner result is the verdict. The outer error means that there is none, because the
+    /// chain could not be read: ask the uploader to try again.
+    ///
+    /// Deposits are public, so also make the uploader prove that it holds a key that
+    /// [`may_upload`](VerifiedDeposit::may_upload), as [`UploadToken`](crate::api::UploadToken)
+    /// does. And a user can close a Pending deposit until it is [accepted](Self::accept).
+    ///
+    /// ```no_run
+    /// # use holdfast_client::{Chain, ChainError, Expected, solana::Pubkey};
+    /// # async fn gate(chain: Chain, address: Pubkey, us: Pubkey) -> Result<(), ChainError> {
+    /// match chain.verify_deposit(&address, &Expected::provider(us)).await? {
+    ///     Ok(paid) => println!("take {} bytes of {}", paid.piece.size, paid.cid),
+    ///     Err(unpaid) => println!("402: {unpaid}"),
+    /// }
+    /// # Ok(()) }
+    /// ```
+    pub async fn verify_deposit(
+        &self,
+        address: &Pubkey,
+        expected: &Expected,
+    ) -> Result<Result<VerifiedDeposit, Unpaid>, ChainError> {
+        let read = self.at(expected.commitment).account(address).await?;
+        let Some(account) = read.value.filter(|account| !account.data.is_empty()) else {
+            return Ok(Err(Unpaid::NoDeposit));
+        };
+        if account.owner != self.program_id {
+            return Ok(Err(Unpaid::WrongOwner(account.owner)));
+        }
+        let Ok(Some(deposit)) = self.decode::<Deposit>(address, Some(&account)) else {
+            return Ok(Err(Unpaid::NotADeposit));
+        };
+        if self.instructions().address_of(&deposit) != *address {
+            return Ok(Err(Unpaid::WrongAddress));
+        }
+        Ok(judge(&deposit, expected, read.now).map(|cid| VerifiedDeposit {
+            address: *address,
+            cid,
+            piece: Piece { root: deposit.piece_root, size: deposit.size },
+            deposit,
+            slot: read.slot,
+            now: read.now,
+        }))
+    }
+}
+
+fn judge(deposit: &Deposit, expected: &Expected, now: i64) -> Result<Cid, Unpaid> {
+    if deposit.provider != expected.provider {
+        return Err(Unpaid::WrongProvider(deposit.provider));
+    }
+    let cid = deposit.cid.parse().ok().filter(|cid| expected.cid.is_none_or(|want| want == *cid));
+    let cid = cid.ok_or_else(|| Unpaid::WrongCid(deposit.cid.clone()))?;
+    if expected.size.is_some_and(|size| size != deposit.size) {
+        return Err(Unpaid::WrongSize(deposit.size));
+    }
+    if deposit.has_ended(now) {
+        return Err(Unpaid::Ended);
+    }
+    match expected.state {
+        Some(state) if state != deposit.state => Err(Unpaid::WrongState(deposit.state)),
+        _ => Ok(cid),
+    }
+}

@@ -1,0 +1,1 @@
+//! Fetches content from any source and verifies it.

@@ -1,0 +1,10 @@
+//! End-to-end tests of the real `holdfast` binary, as one target so that it links once.
+#![cfg(feature = "localnet")]
+
+mod content;
+mod deploy;
+mod deposits;
+mod gateway;
+mod harness;
+mod node;
+mod p2p;
