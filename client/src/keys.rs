@@ -18,7 +18,9 @@ const MAX_FILE_BYTES: u64 = 16 * 1024;
 pub enum KeyError {
     #[error("there is no key file at {}; check the path, or make a key with `solana-keygen new`", .0.display())]
     Missing(PathBuf),
-    #[error("the path given for the key file is itself a secret key; save it in a file and give that file's path")]
+    #[error(
+        "the path given for the key file is itself a secret key; save it in a file and give that file's path"
+    )]
     SecretAsPath,
     #[error("cannot use the key file {}: {cause}", path.display())]
     Io { path: PathBuf, cause: io::Error },

@@ -58,10 +58,10 @@ pub enum Command {
     /// Put the program on a cluster, or upgrade it
     Deploy(deploy::Args),
     /// Run the whole story on an embedded chain
-#[cfg(feature = "localnet")]
+    #[cfg(feature = "localnet")]
     Demo(demo::Args),
     /// Run an embedded chain, a node and a funded wallet
-#[cfg(feature = "localnet")]
+    #[cfg(feature = "localnet")]
     Dev(dev::Args),
 }
 
@@ -84,9 +84,9 @@ impl Command {
             Self::Node(args) => node::run(args, context).await,
             Self::Sync(args) => sync::run(args, context).await,
             Self::Deploy(args) => deploy::run(args, context).await,
-#[cfg(feature = "localnet")]
+            #[cfg(feature = "localnet")]
             Self::Demo(args) => demo::run(args, context).await,
-#[cfg(feature = "localnet")]
+            #[cfg(feature = "localnet")]
             Self::Dev(args) => dev::run(args, context).await,
         }
     }

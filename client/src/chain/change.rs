@@ -64,7 +64,8 @@ impl Chain {
                 return Ok(Snapshot { value, slot, now });
             }
             match sent {
-                Err(ChainError::Expired | ChainError::Unavailable { .. }) if attempt < ATTEMPTS => {}
+                Err(ChainError::Expired | ChainError::Unavailable { .. }) if attempt < ATTEMPTS => {
+                }
                 Err(error) => return Err(error),
                 Ok(signature) => return Err(ChainError::Overtaken(signature)),
             }

@@ -77,7 +77,9 @@ pub enum ChainError {
     Rejected { code: Option<u32>, reason: String },
     #[error("the paying wallet has too little SOL for the transaction fee; fund it and try again")]
     CannotPayFee,
-    #[error("the transaction expired before it landed; try again, perhaps with a higher priority fee")]
+    #[error(
+        "the transaction expired before it landed; try again, perhaps with a higher priority fee"
+    )]
     Expired,
     #[error("transaction {0} landed, but another has changed the deposit since; check its status")]
     Overtaken(Signature),

@@ -147,7 +147,9 @@ impl Chain {
     /// Every provider. The RPC must allow `getProgramAccounts`.
     pub async fn providers(&self) -> Result<Vec<ProviderAccount>, ChainError> {
         let found = self.search(Vec::new()).await?.into_iter();
-        Ok(found.map(|(address, balance, provider)| ProviderAccount { address, balance, provider }).collect())
+        Ok(found
+            .map(|(address, balance, provider)| ProviderAccount { address, balance, provider })
+            .collect())
     }
 
     /// Reads at most 100 accounts, or only `slice` of each one's data.
@@ -163,7 +165,8 @@ impl Chain {
         if response.value.len() != addresses.len() {
             return Err(self.malformed());
         }
-        let accounts = response.value.iter().map(|account| account.as_ref().map(|a| self.unpack(a)));
+        let accounts =
+            response.value.iter().map(|account| account.as_ref().map(|a| self.unpack(a)));
         Ok((response.context.slot, accounts.map(Option::transpose).collect::<Result<_, _>>()?))
     }
 
@@ -173,7 +176,8 @@ impl Chain {
         account: Option<&Account>,
     ) -> Result<Option<T>, ChainError> {
         // Anyone can send lamports to an address. That makes a system account, not one of ours.
-        let ours = account.filter(|account| account.owner == self.program_id && account.lamports > 0);
+        let ours =
+            account.filter(|account| account.owner == self.program_id && account.lamports > 0);
         let Some(account) = ours else { return Ok(None) };
         let known_version = account.data.get(T::DISCRIMINATOR.len()) == Some(&ACCOUNT_VERSION);
         match T::try_deserialize(&mut account.data.as_slice()) {
@@ -186,9 +190,7 @@ impl Chain {
         &self,
         fields: Vec<(usize, [u8; 32])>,
     ) -> Result<Vec<(Pubkey, Lamports, T)>, ChainError> {
-        let equals = |offset: usize, bytes: &[u8]| {
-            json!({ "memcmp": { "offset": offset, "bytes": bs58::encode(bytes).into_string() } })
-        };
+        let equals = |offset: usize, bytes: &[u8]| json!({ "memcmp": { "offset": offset, "bytes": bs58::encode(bytes).into_string() } });
         let mut filters = vec![equals(0, T::DISCRIMINATOR)];
         filters.extend(fields.iter().map(|(offset, bytes)| equals(*offset, bytes)));
         let config = json!({ "encoding": "base64", "withContext": true, "filters": filters });

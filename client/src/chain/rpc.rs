@@ -97,7 +97,8 @@ impl Rpc {
         request: RpcRequest,
         params: Value,
     ) -> Result<T, ChainError> {
-        let answer = self.client.send(request, params).await.map_err(|e| self.classify(request, e))?;
+        let answer =
+            self.client.send(request, params).await.map_err(|e| self.classify(request, e))?;
         self.answers.fetch_add(1, Ordering::Relaxed);
         Ok(answer)
     }
@@ -127,7 +128,9 @@ impl Rpc {
         };
         match error.kind() {
             ErrorKind::Reqwest(error) => match error.status() {
-                Some(status) if status.is_client_error() && !matches!(status.as_u16(), 408 | 429) => {
+                Some(status)
+                    if status.is_client_error() && !matches!(status.as_u16(), 408 | 429) =>
+                {
                     refused(format!("HTTP {status}"))
                 }
                 Some(status) => self.unavailable(format!("HTTP {status}")),

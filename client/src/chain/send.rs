@@ -67,7 +67,8 @@ impl Chain {
     /// Sends a signed transaction and waits until it is confirmed, has failed or can no longer land.
     pub async fn submit(&self, transaction: &Transaction) -> Result<Signature, ChainError> {
         let signed = transaction.verify().is_ok();
-        let signature = *transaction.signatures.first().filter(|_| signed).ok_or(ChainError::Unsigned)?;
+        let signature =
+            *transaction.signatures.first().filter(|_| signed).ok_or(ChainError::Unsigned)?;
         // A preflight on a lagging server would refuse what is valid, and `prepare` has simulated.
         let params = json!([encode(transaction), { "encoding": "base64", "skipPreflight": true }]);
         let started = Instant::now();
@@ -75,16 +76,20 @@ impl Chain {
         let mut pause = Duration::from_millis(25);
         while started.elapsed() < GIVE_UP {
             if sent_at.is_none_or(|at| at.elapsed() >= REBROADCAST) {
-                if sent_at.is_some() && !self.is_live(&transaction.message.recent_blockhash).await? {
+                if sent_at.is_some() && !self.is_live(&transaction.message.recent_blockhash).await?
+                {
                     return match self.outcome(&signature, true).await? {
                         true => Ok(signature),
                         false => Err(ChainError::Expired),
                     };
                 }
                 // A lost reply says nothing about the transaction: only its status does.
-                let sent = self.rpc.call_once::<String>(RpcRequest::SendTransaction, params.clone());
+                let sent =
+                    self.rpc.call_once::<String>(RpcRequest::SendTransaction, params.clone());
                 match sent.await {
-                    Err(refusal @ ChainError::Refused { .. }) if sent_at.is_none() => return Err(refusal),
+                    Err(refusal @ ChainError::Refused { .. }) if sent_at.is_none() => {
+                        return Err(refusal);
+                    }
                     _ => sent_at = Some(Instant::now()),
                 }
             }
@@ -94,7 +99,9 @@ impl Chain {
                 return Ok(signature);
             }
         }
-        Err(self.rpc.unavailable(format!("transaction {signature} was neither confirmed nor expired")))
+        Err(self
+            .rpc
+            .unavailable(format!("transaction {signature} was neither confirmed nor expired")))
     }
 
     /// [`prepare`](Self::prepare), sign and [`submit`](Self::submit), once.
@@ -112,9 +119,14 @@ impl Chain {
         self.submit(&transaction).await
     }
 
-    async fn simulate(&self, instructions: &[Instruction], payer: &Pubkey) -> Result<u32, ChainError> {
+    async fn simulate(
+        &self,
+        instructions: &[Instruction],
+        payer: &Pubkey,
+    ) -> Result<u32, ChainError> {
         let draft = budgeted(instructions, payer, MAX_COMPUTE_UNITS, 0, &Hash::default());
-        let params = json!([encode(&draft), { "encoding": "base64", "replaceRecentBlockhash": true }]);
+        let params =
+            json!([encode(&draft), { "encoding": "base64", "replaceRecentBlockhash": true }]);
         let simulated: Response<RpcSimulateTransactionResult> =
             self.rpc.read(RpcRequest::SimulateTransaction, params, Commitment::Confirmed).await?;
         let RpcSimulateTransactionResult { err, logs, units_consumed, .. } = simulated.value;
@@ -140,8 +152,10 @@ impl Chain {
     }
 
     async fn blockhash(&self) -> Result<Hash, ChainError> {
-        let latest: Response<RpcBlockhash> =
-            self.rpc.read(RpcRequest::GetLatestBlockhash, json!([{}]), Commitment::Confirmed).await?;
+        let latest: Response<RpcBlockhash> = self
+            .rpc
+            .read(RpcRequest::GetLatestBlockhash, json!([{}]), Commitment::Confirmed)
+            .await?;
         let parsed = latest.value.blockhash.parse();
         parsed.map_err(|_| self.rpc.unavailable("it sent a malformed blockhash".into()))
     }
