@@ -70,7 +70,7 @@ pub mod holdfast_program {
 
     /// Pays for a term of storage of one CID. The deposit is Pending.
     pub fn deposit_create(ctx: Context<DepositCreate>, args: CreateArgs) -> Result<()> {
-        ctx.accounts.run(args)
+        ctx.accounts.run(ctx.program_id, args)
     }
 
     /// Starts the term of a Pending deposit, if it is the one that the node verified.

@@ -1,6 +1,7 @@
 use anchor_lang::prelude::*;
+use anchor_lang::system_program::{Transfer, transfer};
 
-use super::{invariant, pay_in, settle};
+use super::{invariant, settle};
 use crate::events::DepositRenewed;
 use crate::{Deposit, HoldfastError, Provider};
 
@@ -39,7 +40,8 @@ impl DepositRenew<'_> {
         let payer = self.payer.key();
         let amount = self.deposit.renew(&payer, periods, &self.provider.settings.terms, now)?;
         require!(amount <= max_amount, HoldfastError::PriceAboveMaximum);
-        pay_in(&self.payer, &self.deposit, amount)?;
+        let (from, to) = (self.payer.to_account_info(), self.deposit.to_account_info());
+        transfer(CpiContext::new(System::id(), Transfer { from, to }), amount)?;
 
         let ends_at = self.deposit.end_of_term();
         emit!(DepositRenewed { deposit: self.deposit.key(), payer, periods, amount, ends_at });

@@ -5,7 +5,6 @@
 //! no instruction pays to derive its address again.
 
 use anchor_lang::prelude::*;
-use anchor_lang::system_program::{Transfer, transfer};
 
 use crate::Deposit;
 use crate::events::PeriodsForfeited;
@@ -44,11 +43,6 @@ fn settle(deposit: &mut Account<Deposit>) -> Result<Clock> {
         emit!(PeriodsForfeited { deposit: deposit.key(), first_period, periods, amount });
     }
     Ok(clock)
-}
-
-fn pay_in<'info>(payer: &Signer<'info>, to: &Account<'info, Deposit>, amount: u64) -> Result<()> {
-    let accounts = Transfer { from: payer.to_account_info(), to: to.to_account_info() };
-    transfer(CpiContext::new(System::id(), accounts), amount)
 }
 
 fn invariant(deposit: &Account<Deposit>) -> Result<()> {
