@@ -1,0 +1,150 @@
+//! The money rules again, as simply as they can be said, and sharing no code with the program: a
+//! deposit is a list of periods, each with its own share, and everything loops.
+
+const DAY: i64 = 86_400;
+
+#[derive(Clone, Copy)]
+pub struct Prices {
+    pub per_gib_day: u64,
+    pub per_period: u64,
+    pub max_days: u32,
+    pub accepting: bool,
+}
+
+impl Prices {
+    fn of(&self, size: u64, period_days: u32, periods: u32) -> u64 {
+        let exact =
+            u128::from(size) * u128::from(period_days * periods) * u128::from(self.per_gib_day);
+        exact.div_ceil(1 << 30) as u64 + u64::from(periods) * self.per_period
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Period {
+    share: u64,
+    challenged: bool,
+    proven: bool,
+    refunded: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    User,
+    Operator,
+    Stranger,
+}
+
+/// Each method returns `None` where the program must refuse, and else the lamports that move.
+pub struct Deposit {
+    size: u64,
+    period_days: u32,
+    start: Option<i64>,
+    cancelled: bool,
+    periods: Vec<Period>,
+}
+
+impl Deposit {
+    pub fn create(prices: Prices, size: u64, period_days: u32, count: u32) -> Option<(Self, u64)> {
+        (prices.accepting && count > 0 && period_days * count <= prices.max_days).then(|| {
+            let price = prices.of(size, period_days, count);
+            let periods = spread(price, count as usize);
+            (Self { size, period_days, start: None, cancelled: false, periods }, price)
+        })
+    }
+
+    pub fn accept(&mut self, now: i64) -> Option<u64> {
+        self.start.is_none().then(|| self.start = Some(now)).map(|()| 0)
+    }
+
+    pub fn challenge(&mut self, period: usize, now: i64) -> Option<u64> {
+        let allowed = self.open_period(now) == Some(period) && !self.periods[period].challenged;
+        allowed.then(|| self.periods[period].challenged = true).map(|()| 0)
+    }
+
+    pub fn prove(&mut self, now: i64) -> Option<u64> {
+        let open = self.open_period(now)?;
+        let period = Some(&mut self.periods[open]).filter(|period| period.challenged)?;
+        period.proven = true;
+        Some(period.share)
+    }
+
+    pub fn renew(&mut self, by: Role, count: u32, prices: Prices, now: i64) -> Option<u64> {
+        let begun = self.begun(now)?;
+        let ahead = self.periods.len() - begun + count as usize;
+        let allowed = count > 0
+            && now < self.end()?
+            && (by == Role::User || !self.cancelled)
+            && ahead as u32 * self.period_days <= prices.max_days;
+        allowed.then(|| {
+            let price = prices.of(self.size, self.period_days, count);
+            let unspent: u64 = self.periods.drain(begun..).map(|period| period.share).sum();
+            self.periods.extend(spread(unspent + price, ahead));
+            price
+        })
+    }
+
+    pub fn cancel(&mut self, now: i64) -> Option<u64> {
+        let refund = self.refundable(now);
+        self.periods.truncate(self.begun(now)?);
+        for index in self.missed(now) {
+            self.periods[index].refunded = true;
+        }
+        self.cancelled = true;
+        Some(refund)
+    }
+
+    pub fn may_close(&self, by: Role, now: i64) -> bool {
+        match self.end() {
+            None => by != Role::Stranger,
+            Some(end) if by == Role::User => now >= end && self.open_period(now).is_none(),
+            Some(end) => now >= end + 30 * DAY,
+        }
+    }
+
+    pub fn refundable(&self, now: i64) -> u64 {
+        let later = self.begun(now).unwrap_or(0)..self.periods.len();
+        let periods = self.missed(now).into_iter().chain(later).map(|index| self.periods[index]);
+        periods.filter(|period| !period.refunded).map(|period| period.share).sum()
+    }
+
+    pub fn open_period(&self, now: i64) -> Option<usize> {
+        (0..self.periods.len()).find(|&index| {
+            let open = self.start_of(index + 1).is_some_and(|end| end <= now && now < end + DAY);
+            open && !self.periods[index].proven
+        })
+    }
+
+    pub fn missed(&self, now: i64) -> Vec<usize> {
+        let closed = |index| self.start_of(index + 1).is_some_and(|end| now >= end + DAY);
+        (0..self.periods.len()).filter(|&i| closed(i) && !self.periods[i].proven).collect()
+    }
+
+    pub fn end(&self) -> Option<i64> {
+        self.start_of(self.periods.len())
+    }
+
+    /// The next moment at which a period ends, a window closes, or anyone may close.
+    pub fn next_boundary(&self, now: i64) -> Option<i64> {
+        let ends = (1..=self.periods.len()).filter_map(|index| self.start_of(index));
+        ends.flat_map(|end| [end, end + DAY]).chain([self.end()? + 30 * DAY]).find(|&at| at > now)
+    }
+
+    fn begun(&self, now: i64) -> Option<usize> {
+        self.start?;
+        Some((0..self.periods.len()).filter(|&index| self.start_of(index) <= Some(now)).count())
+    }
+
+    fn start_of(&self, index: usize) -> Option<i64> {
+        Some(self.start? + index as i64 * i64::from(self.period_days) * DAY)
+    }
+}
+
+/// Each period's share is what is left, divided by the periods left.
+fn spread(mut left: u64, count: usize) -> Vec<Period> {
+    let take = |periods_left: u64| {
+        let share = left / periods_left;
+        left -= share;
+        Period { share, ..Period::default() }
+    };
+    (1..=count as u64).rev().map(take).collect()
+}

@@ -1,0 +1,212 @@
+//! Each operation: what is sent to the program, and what the model says of it.
+
+use anchor_lang::prelude::Pubkey;
+use anchor_lang::solana_program::system_instruction::transfer;
+use holdfast_program::{Term, Terms};
+use rand::prelude::*;
+
+use super::model::{Deposit, Prices, Role};
+use super::{Held, Run};
+use crate::harness::*;
+
+impl Run {
+    pub fn set_prices(&mut self) {
+        let prices = Prices {
+            per_gib_day: self.amount(24),
+            per_period: self.amount(20),
+            max_days: self.rng.random_range(20..200),
+            accepting: self.rng.random_bool(0.9),
+        };
+        self.publish(prices);
+    }
+
+    pub fn withdraw(&mut self) {
+        let (provider, authority) = (self.w.provider_address(), self.w.authority);
+        let earnings = self.balance(provider).saturating_sub(self.w.provider_rent());
+        let asked = *[None, Some(earnings / 2), Some(earnings + 1)].choose(&mut self.rng).unwrap();
+        let amount = Some(asked.unwrap_or(earnings))
+            .filter(|&amount| amount <= earnings && self.providers.contains_key(&authority));
+        let withdraw = self.w.withdraw(asked, authority);
+        self.expect("withdraw", &[withdraw], amount, [provider, authority]);
+    }
+
+    pub fn close_provider(&mut self) {
+        let (provider, authority) = (self.w.provider_address(), self.w.authority);
+        let unused = self.deposits.values().all(|held| held.authority != authority);
+        let allowed = unused && self.providers.remove(&authority).is_some();
+        let amount = allowed.then(|| self.balance(provider));
+        self.expect("close provider", &[self.w.close_provider()], amount, [provider, authority]);
+    }
+
+    /// Into an account, or to the address where one may be made later.
+    pub fn send_stray_lamports(&mut self) {
+        let addresses = [self.w.deposit_address(), self.w.provider_address()];
+        let (from, to) = (self.w.stranger, *addresses.choose(&mut self.rng).unwrap());
+        let amount = self.w.chain.rent(0) + self.amount(24);
+        self.expect("stray", &[transfer(&from, &to, amount)], Some(amount), [from, to]);
+    }
+
+    /// Mostly to a boundary of the deposit at hand, or to the second before it.
+    pub fn move_clock(&mut self) {
+        let now = self.w.chain.now;
+        let held = self.deposits.get(&self.w.deposit_address());
+        let boundary = held.and_then(|held| held.model.next_boundary(now)).unwrap_or(now + 3600);
+        let then = match self.rng.random_range(0..50) {
+            0 => now + self.rng.random_range(0..60 * DAY),
+            1..25 => now + self.rng.random_range(0..DAY / 2),
+            25..35 => boundary - 1,
+            _ => boundary,
+        };
+        self.w.chain.set_time(then);
+        self.w.chain.pass_slots(1);
+    }
+
+    pub fn create(&mut self) {
+        let period_days = *[1, 1, 1, 2, 5, 30].choose(&mut self.rng).unwrap();
+        let term = Term { period_days, periods: self.rng.random_range(0..12) };
+        let size = 1 + self.amount(36);
+        self.create_with(size, term);
+    }
+
+    /// Mostly what a working node would do next, so that many periods get proven.
+    pub fn operate(&mut self) {
+        let now = self.w.chain.now;
+        let (end, open) = (self.model().end(), self.model().open_period(now));
+        let challenged = open.is_some_and(|p| self.w.deposit().challenge_of(p as u32).is_some());
+        match self.rng.random_range(0..12) {
+            0 => self.accept(),
+            1 => self.challenge(),
+            2 => self.prove(),
+            _ if end.is_none() => self.accept(),
+            _ if challenged => self.prove(),
+            _ if open.is_some() => self.challenge(),
+            _ if end <= Some(now) => self.close(Role::User, self.w.user),
+            _ => self.renew(),
+        }
+    }
+
+    fn accept(&mut self) {
+        let now = self.w.chain.now;
+        let amount = self.model().accept(now);
+        let accept = self.w.accept(self.w.deposit().commitment());
+        self.expect("accept", &[accept], amount, [self.w.operator; 2]);
+    }
+
+    fn challenge(&mut self) {
+        let now = self.w.chain.now;
+        let (any, right) = (self.rng.random_range(0..4), self.rng.random_bool(0.9));
+        let period = self.model().open_period(now).filter(|_| right).unwrap_or(any);
+        let amount = self.model().challenge(period, now);
+        self.expect("challenge", &[self.w.challenge(period as u32)], amount, [self.w.operator; 2]);
+        if amount.is_some() {
+            self.w.chain.pass_slots(9);
+        }
+    }
+
+    /// Sends the rest of the last challenge's proof, or only its next part, in or out of time.
+    fn prove(&mut self) {
+        let (now, accounts) =
+            (self.w.chain.now, [self.w.deposit_address(), self.w.provider_address()]);
+        let deposit = self.w.deposit();
+        let slot_hashes = self.w.chain.data(&holdfast_program::proof::SLOT_HASHES);
+        if deposit.seed(&accounts[0], &slot_hashes).is_err() {
+            return self.challenge();
+        }
+        let proof = self.w.proof();
+        if proof.len() > 1 && self.rng.random_bool(0.3) {
+            let in_time = self.model().open_period(now) == Some(deposit.challenge.period as usize);
+            return self.expect("prove a part", &proof[..1], in_time.then_some(0), accounts);
+        }
+        let amount = self.model().prove(now);
+        self.expect("prove", &proof, amount, accounts);
+    }
+
+    pub fn renew(&mut self) {
+        let (now, prices) = (self.w.chain.now, self.providers[&self.w.authority]);
+        let ((role, payer), periods) = (self.someone(), self.rng.random_range(0..8));
+        let amount = self.model().renew(role, periods, prices, now);
+        let renew = self.w.renew(payer, self.w.renewal(periods));
+        let accounts = [payer, self.w.deposit_address()];
+        self.expect("renew", std::slice::from_ref(&renew), amount, accounts);
+        self.expect("renew again", &[renew], None, accounts);
+    }
+
+    pub fn cancel(&mut self) {
+        let now = self.w.chain.now;
+        let amount = self.model().cancel(now);
+        self.expect("cancel", &[self.w.cancel()], amount, [self.w.deposit_address(), self.w.user]);
+    }
+
+    pub fn close(&mut self, role: Role, closer: Pubkey) {
+        let (now, address) = (self.w.chain.now, self.w.deposit_address());
+        let amount = self.model().may_close(role, now).then(|| self.balance(address));
+        self.expect("close", &[self.w.close(closer)], amount, [address, self.w.user]);
+        if amount.is_some() {
+            self.deposits.remove(&address);
+        }
+    }
+
+    pub fn claim_prefunded_addresses(&mut self) {
+        for authority in self.authorities {
+            self.w.authority = authority;
+            self.publish(Prices { per_gib_day: 0, per_period: 0, max_days: 1, accepting: true });
+            for (user, cid) in self.users.into_iter().flat_map(|u| [(u, CID), (u, OTHER_CID)]) {
+                (self.w.user, self.w.order.cid) = (user, cid.into());
+                self.create_with(1, Term { period_days: 1, periods: 1 });
+                self.close(Role::User, user);
+            }
+            self.close_provider();
+        }
+    }
+
+    pub fn someone(&mut self) -> (Role, Pubkey) {
+        let w = &self.w;
+        let all =
+            [(Role::User, w.user), (Role::Operator, w.operator), (Role::Stranger, w.stranger)];
+        *all.choose(&mut self.rng).unwrap()
+    }
+
+    /// Registers the provider at hand, or updates it.
+    fn publish(&mut self, prices: Prices) {
+        let settings = self.w.settings(Terms {
+            price_per_gib_day: prices.per_gib_day,
+            fee_per_period: prices.per_period,
+            max_term_days: prices.max_days,
+            accepting: prices.accepting,
+            ..TERMS
+        });
+        let accounts = [self.w.authority, self.w.provider_address()];
+        if self.providers.insert(self.w.authority, prices).is_some() {
+            self.expect("update", &[self.w.update(settings)], Some(0), accounts);
+        } else {
+            let rent = self.w.provider_rent().saturating_sub(self.balance(accounts[1]));
+            self.expect("register", &[self.w.register(settings)], Some(rent), accounts);
+        }
+    }
+
+    fn create_with(&mut self, size: u64, term: Term) {
+        let (user, authority, address) = (self.w.user, self.w.authority, self.w.deposit_address());
+        self.w.choose(&self.w.order.cid.clone(), size);
+        self.w.order.term = term;
+        let prices =
+            self.providers.get(&authority).filter(|_| !self.deposits.contains_key(&address));
+        let made = prices.and_then(|&p| Deposit::create(p, size, term.period_days, term.periods));
+        let rent = self.w.deposit_rent().saturating_sub(self.balance(address));
+        let amount = made.as_ref().map(|(_, price)| price + rent);
+        self.expect("create", &[self.w.create()], amount, [user, address]);
+        if let Some((model, _)) = made {
+            let (order, tree) = (self.w.order.clone(), self.w.tree.clone());
+            self.deposits.insert(address, Held { user, authority, order, tree, model });
+        }
+    }
+
+    fn model(&mut self) -> &mut Deposit {
+        &mut self.deposits.get_mut(&self.w.deposit_address()).unwrap().model
+    }
+
+    /// A number of up to `bits` bits, small ones as often as large ones.
+    fn amount(&mut self, bits: u32) -> u64 {
+        let bits = self.rng.random_range(0..=bits);
+        self.rng.random_range(0..1 << bits)
+    }
+}
