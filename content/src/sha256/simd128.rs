@@ -8,7 +8,7 @@ use super::vector::{self, Quad, Vector};
 
 pub(super) const KERNEL: Kernel = Kernel {
     lanes: Simd128::LANES,
-    fewest: 2,
+    fewest: 3,
     compress: vector::compress::<Simd128>,
     pairs: vector::pairs::<Simd128>,
 };
