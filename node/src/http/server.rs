@@ -1,0 +1,154 @@
+//! Takes connections, within the limits, until the node stops.
+
+use std::{
+    convert::Infallible,
+    io,
+    net::{IpAddr, SocketAddr},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use axum::{
+    Router,
+    http::{Request, StatusCode},
+    response::{IntoResponse, Response},
+};
+use hyper::{body::Incoming, server::conn::http1, service::service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::{
+    io::AsyncWriteExt,
+    net::{TcpListener, TcpSocket, TcpStream},
+    sync::Semaphore,
+};
+use tokio_util::sync::CancellationToken;
+use tower::ServiceExt;
+
+use super::{
+    Refusal, clients::Clients, patience::PatientSocket, refusal::RefusalCode, with_api_headers,
+};
+use crate::State;
+
+/// Connections over the limit that may be waiting to be told so. Further ones are just closed.
+const REFUSALS_AT_ONCE: usize = 64;
+
+struct Server {
+    state: Arc<State>,
+    router: Router,
+    clients: Arc<Clients>,
+    stopping: CancellationToken,
+}
+
+pub(crate) fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    // The usual soft limit of 1,024 open files is below the node's own limit on connections.
+    let files = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(1024)
+}
+
+pub(crate) async fn serve(state: Arc<State>, listener: TcpListener, stopping: CancellationToken) {
+    let limits = &state.config.limits;
+    let places = Arc::new(Semaphore::new(limits.connections));
+    let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
+    let (router, clients) = (super::router(state.clone()), Clients::new(limits));
+    let server = Arc::new(Server { state: state.clone(), router, clients, stopping });
+    while let Some(accepted) = server.stopping.run_until_cancelled(listener.accept()).await {
+        let (socket, peer) = match accepted {
+            Ok((socket, peer)) => (socket, peer.ip()),
+            Err(error) => {
+                // Usually the process is out of file descriptors, and some will be freed.
+                tracing::warn!(%error, "cannot take a connection");
+                tokio::time::sleep(Duration::from_millis(200)).await;
+                continue;
+            }
+        };
+        if let (Ok(place), Some(seat)) =
+            (places.clone().try_acquire_owned(), server.clients.connect(peer))
+        {
+            let server = server.clone();
+            state.spawn(async move {
+                server.state.metrics.connections.inc();
+                server.converse(socket, peer).await;
+                server.state.metrics.connections.dec();
+                drop((place, seat));
+            });
+            continue;
+        }
+        state.metrics.refusals.get_or_create(&[("code", "too_many_connections")]).inc();
+        if let Ok(place) = refusals.clone().try_acquire_owned() {
+            tokio::spawn(async move {
+                let _ = tokio::time::timeout(Duration::from_secs(1), turn_away(socket)).await;
+                drop(place);
+            });
+        }
+    }
+}
+
+impl Server {
+    async fn converse(self: &Arc<Self>, socket: TcpStream, peer: IpAddr) {
+        let limits = &self.state.config.limits;
+        let _ = socket.set_nodelay(true);
+        let answer =
+            service_fn(
+                |request| async move { Ok::<_, Infallible>(self.answer(request, peer).await) },
+            );
+        let connection = http1::Builder::new()
+            .timer(TokioTimer::new())
+            .header_read_timeout(limits.idle)
+            .serve_connection(TokioIo::new(PatientSocket::new(socket, limits)), answer);
+        let mut connection = std::pin::pin!(connection);
+        let stopping = self.stopping.child_token();
+        let outcome = match stopping.run_until_cancelled(connection.as_mut()).await {
+            Some(outcome) => outcome,
+            None => {
+                connection.as_mut().graceful_shutdown();
+                connection.await
+            }
+        };
+        if let Err(error) = outcome {
+            tracing::debug!(%peer, %error, "a connection ended badly");
+        }
+    }
+
+    async fn answer(&self, request: Request<Incoming>, peer: IpAddr) -> Response {
+        let started = Instant::now();
+        let logged = tracing::enabled!(tracing::Level::DEBUG)
+            .then(|| (request.method().clone(), request.uri().clone()));
+        let response = if self.clients.admit(peer, request.headers(), started) {
+            let Ok(response) = self.router.clone().oneshot(request).await;
+            response
+        } else {
+            let message = "this client sends too many requests; slow down";
+            let refusal = Refusal::new(StatusCode::TOO_MANY_REQUESTS, "too_many_requests", message);
+            with_api_headers(refusal.into_response())
+        };
+        let (metrics, status) = (&self.state.metrics, response.status().as_u16());
+        metrics.requests.get_or_create(&[("status", status)]).inc();
+        if let Some(RefusalCode(code)) = response.extensions().get() {
+            metrics.refusals.get_or_create(&[("code", code)]).inc();
+        }
+        if let Some((method, uri)) = logged {
+            tracing::debug!(%peer, %method, path = uri.path(), status, took = ?started.elapsed());
+        }
+        response
+    }
+}
+
+async fn turn_away(mut socket: TcpStream) -> io::Result<u64> {
+    const BODY: &str = r#"{"code":"too_many_connections","message":"the node has too many connections, from this client or in all; try again shortly"}"#;
+    let answer = format!(
+        "HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\nconnection: close\r\n\
+         access-control-allow-origin: *\r\nholdfast-error: too_many_connections\r\n\
+         content-type: application/json\r\ncontent-length: {}\r\n\r\n{BODY}",
+        BODY.len()
+    );
+    // An answer that comes before the request is an error to most clients.
+    socket.readable().await?;
+    socket.write_all(answer.as_bytes()).await?;
+    socket.shutdown().await?;
+    // Closing with the request unread would reset the connection, and lose the answer.
+    tokio::io::copy(&mut socket, &mut tokio::io::sink()).await
+}

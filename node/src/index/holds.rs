@@ -1,0 +1,248 @@
+//! Why each payload is held.
+
+use holdfast_client::solana::Pubkey;
+use sqlx::{AnyConnection, FromRow, Row, any::AnyRow};
+
+use super::{Index, Payload, PayloadState, parsed, payloads, pins, unreadable, unsigned};
+use crate::Error;
+
+/// What the node knows of one deposit. An address that is closed and made again has one hold for
+/// each life, told apart by the creation slot. Times are the chain's.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Hold {
+    pub address: Pubkey,
+    pub created_slot: u64,
+    pub user: Pubkey,
+    /// The deposit is another provider's, so this node neither proves nor closes it.
+    pub is_mirror: bool,
+    /// The id of its payload, until the grace time is over.
+    pub payload: Option<i64>,
+    pub state: HoldState,
+    pub starts_at: i64,
+    pub ends_at: i64,
+    /// The seconds that the latest payment bought, which cap the grace time.
+    pub last_paid_for: i64,
+    /// The slot of the newest reading. Older ones come from a lagging RPC, and are ignored.
+    pub seen_slot: u64,
+    /// When to read the deposit again.
+    pub check_at: i64,
+    /// When the prover next has work on it.
+    pub proof_due: Option<i64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum HoldState {
+    Pending,
+    /// The only state in which the payload is served.
+    Active,
+    Ended,
+}
+
+impl HoldState {
+    pub const ALL: [Self; 3] = [Self::Pending, Self::Active, Self::Ended];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pending => "pending",
+            Self::Active => "active",
+            Self::Ended => "ended",
+        }
+    }
+}
+
+impl FromRow<'_, AnyRow> for Hold {
+    fn from_row(row: &AnyRow) -> sqlx::Result<Self> {
+        let name: String = row.try_get("state")?;
+        let state = HoldState::ALL.into_iter().find(|state| state.name() == name);
+        Ok(Self {
+            address: parsed(row, "address")?,
+            created_slot: unsigned(row, "created_slot")?,
+            user: parsed(row, "owner")?,
+            is_mirror: unsigned(row, "is_mirror")? != 0,
+            payload: row.try_get("payload")?,
+            state: state.ok_or_else(|| unreadable("state"))?,
+            starts_at: row.try_get("starts_at")?,
+            ends_at: row.try_get("ends_at")?,
+            last_paid_for: row.try_get("last_paid_for")?,
+            seen_slot: unsigned(row, "seen_slot")?,
+            check_at: row.try_get("check_at")?,
+            proof_due: row.try_get("proof_due")?,
+        })
+    }
+}
+
+type Query = sqlx::query::Query<'static, sqlx::Any, sqlx::any::AnyArguments>;
+
+/// A statement whose `$1` and `$2` are the hold's key.
+fn keyed(sql: &'static str, hold: &Hold) -> Query {
+    sqlx::query(sql).bind(hold.address.to_string()).bind(hold.created_slot.cast_signed())
+}
+
+/// The same, with `$3` to `$9` for what is learned from the chain.
+fn with_readings(sql: &'static str, hold: &Hold) -> Query {
+    keyed(sql, hold)
+        .bind(hold.state.name())
+        .bind(hold.starts_at)
+        .bind(hold.ends_at)
+        .bind(hold.last_paid_for)
+        .bind(hold.seen_slot.cast_signed())
+        .bind(hold.check_at)
+        .bind(hold.proof_due)
+}
+
+impl Index {
+    /// Every life of `address` that the node knows, the newest first.
+    pub async fn holds_at(&self, address: &Pubkey) -> Result<Vec<Hold>, Error> {
+        let query =
+            sqlx::query_as("SELECT * FROM holds WHERE address = $1 ORDER BY created_slot DESC");
+        Ok(query.bind(address.to_string()).fetch_all(&self.reader).await?)
+    }
+
+    pub async fn hold(&self, address: &Pubkey, created_slot: u64) -> Result<Option<Hold>, Error> {
+        let holds = self.holds_at(address).await?;
+        Ok(holds.into_iter().find(|hold| hold.created_slot == created_slot))
+    }
+
+    /// A page of the active holds, by address. Start with `after` `None`.
+    pub async fn active_holds(&self, after: Option<&Pubkey>) -> Result<Vec<Hold>, Error> {
+        let query = sqlx::query_as(
+            "SELECT * FROM holds WHERE address > $1 AND state || '' = 'active'
+             ORDER BY address LIMIT 500",
+        );
+        let after = after.map(Pubkey::to_string).unwrap_or_default();
+        Ok(query.bind(after).fetch_all(&self.reader).await?)
+    }
+
+    /// Holds whose deposits should be read again by `now`, the longest overdue first.
+    pub async fn due_for_check(&self, now: i64, limit: u32) -> Result<Vec<Hold>, Error> {
+        let query =
+            sqlx::query_as("SELECT * FROM holds WHERE check_at <= $1 ORDER BY check_at LIMIT $2");
+        Ok(query.bind(now).bind(i64::from(limit)).fetch_all(&self.reader).await?)
+    }
+
+    /// This provider's deposits on which the prover has work by `now`, the longest overdue first.
+    /// The last period is proven after the term, so these include holds that have ended.
+    pub async fn due_for_proof(&self, now: i64, limit: u32) -> Result<Vec<Hold>, Error> {
+        let query =
+            sqlx::query_as("SELECT * FROM holds WHERE proof_due <= $1 ORDER BY proof_due LIMIT $2");
+        Ok(query.bind(now).bind(i64::from(limit)).fetch_all(&self.reader).await?)
+    }
+
+    /// Sets when the prover next has work. After `None`, a renewal that is seen sets it again.
+    pub async fn set_proof_due(&self, hold: &Hold, due: Option<i64>) -> Result<(), Error> {
+        const SQL: &str =
+            "UPDATE holds SET proof_due = $3 WHERE address = $1 AND created_slot = $2";
+        keyed(SQL, hold).bind(due).execute(&self.writer).await?;
+        Ok(())
+    }
+
+    /// Gives a stored copy one more hold. Fails with `Superseded` if it is stored no longer.
+    pub async fn attach(&self, hold: &Hold, payload: &Payload) -> Result<(), Error> {
+        let mut transaction = self.begin().await?;
+        match payloads::lock(&mut transaction, payload.id).await? {
+            Some((_, PayloadState::Stored)) => attach(&mut transaction, hold, payload).await?,
+            _ => return Err(Error::Superseded),
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    /// Makes sure that a deposit is followed, though it holds no payload.
+    pub async fn record_hold(&self, hold: &Hold) -> Result<(), Error> {
+        let hold = Hold { proof_due: None, ..hold.clone() };
+        upsert(&mut *self.writer.acquire().await?, &hold, None).await
+    }
+
+    /// Saves new readings of holds, each unless a newer one is saved already.
+    pub async fn update_holds(&self, changes: &[(Hold, Hold)]) -> Result<(), Error> {
+        const SQL: &str = "UPDATE holds SET state = $3, starts_at = $4, ends_at = $5,
+            last_paid_for = $6, seen_slot = $7, check_at = $8, proof_due = COALESCE(proof_due, $9)
+            WHERE address = $1 AND created_slot = $2 AND seen_slot <= $7";
+        if changes.is_empty() {
+            return Ok(());
+        }
+        let mut transaction = self.begin().await?;
+        for (old, new) in changes {
+            with_readings(SQL, new).execute(&mut *transaction).await?;
+            if let Some(payload) = new.payload.filter(|_| old.state != new.state) {
+                pins::review(&mut transaction, payload).await?;
+            }
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    /// Lets go of the hold's payload, which is dropped if nothing else holds it. The hold itself
+    /// stays until `check_at`, or goes now if that is `None`.
+    ///
+    /// Nothing happens if the hold has changed state or payload since it was read.
+    pub async fn release(&self, hold: &Hold, check_at: Option<i64>) -> Result<(), Error> {
+        let mut transaction = self.begin().await?;
+        payloads::add_stored_bytes(&mut transaction, 0).await?;
+        let query = match check_at {
+            Some(_) => keyed(
+                "UPDATE holds SET payload = NULL, proof_due = NULL, check_at = $5
+                 WHERE address = $1 AND created_slot = $2 AND state = $3
+                 AND COALESCE(payload, 0) = $4",
+                hold,
+            ),
+            None => keyed(
+                "DELETE FROM holds WHERE address = $1 AND created_slot = $2 AND state = $3
+                 AND COALESCE(payload, 0) = $4",
+                hold,
+            ),
+        };
+        let query = query.bind(hold.state.name()).bind(hold.payload.unwrap_or(0));
+        let query = check_at.into_iter().fold(query, Query::bind);
+        let released = query.execute(&mut *transaction).await?.rows_affected() > 0;
+        if let Some(payload) = hold.payload.filter(|_| released) {
+            payloads::drop_unless_held(&mut transaction, payload).await?;
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    pub async fn count_holds(&self, state: HoldState) -> Result<i64, Error> {
+        let query = sqlx::query_scalar("SELECT COUNT(*) FROM holds WHERE state = $1");
+        Ok(query.bind(state.name()).fetch_one(&self.reader).await?)
+    }
+}
+
+/// Points the hold at `payload`, creating it if need be, and lets go of what it held before.
+pub(super) async fn attach(
+    connection: &mut AnyConnection,
+    hold: &Hold,
+    payload: &Payload,
+) -> Result<(), Error> {
+    let before = held_payload(connection, hold).await?;
+    upsert(connection, hold, Some(payload.id)).await?;
+    if let Some(before) = before.filter(|&before| before != payload.id) {
+        payloads::drop_unless_held(connection, before).await?;
+    }
+    if hold.state == HoldState::Active {
+        pins::review(connection, payload.id).await?;
+    }
+    Ok(())
+}
+
+async fn upsert(
+    connection: &mut AnyConnection,
+    hold: &Hold,
+    payload: Option<i64>,
+) -> Result<(), Error> {
+    const SQL: &str = "INSERT INTO holds (address, created_slot, state, starts_at, ends_at,
+            last_paid_for, seen_slot, check_at, proof_due, owner, is_mirror, payload)
+        VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
+        ON CONFLICT (address, created_slot)
+        DO UPDATE SET payload = COALESCE($12, holds.payload), check_at = 0";
+    let query =
+        with_readings(SQL, hold).bind(hold.user.to_string()).bind(i64::from(hold.is_mirror));
+    query.bind(payload).execute(connection).await?;
+    Ok(())
+}
+
+pub(super) async fn held_payload(
+    connection: &mut AnyConnection,
+    hold: &Hold,
+) -> Result<Option<i64>, Error> {
+    let query = keyed("SELECT payload FROM holds WHERE address = $1 AND created_slot = $2", hold);
+    let row = query.fetch_optional(connection).await?;
+    Ok(row.map(|row| row.try_get::<Option<i64>, _>("payload")).transpose()?.flatten())
+}

@@ -1,0 +1,128 @@
+//! Copies that are still being received, and the space that they are promised.
+
+use holdfast_client::solana::Pubkey;
+use sqlx::{AnyConnection, FromRow, Row, any::AnyRow};
+
+use super::{Hold, Index, Payload, PayloadState, holds, payloads, unsigned};
+use crate::{Error, clock};
+
+/// Bytes in use. A copy being received counts at its full size.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Usage {
+    pub stored: u64,
+    pub receiving: u64,
+    /// The share of `receiving` that belongs to the user who was asked about.
+    pub receiving_for_user: u64,
+}
+
+/// One staged object of an upload to S3.
+#[derive(Clone, Debug)]
+pub(crate) struct Part {
+    pub start: u64,
+    pub length: u64,
+    pub name: String,
+}
+
+impl FromRow<'_, AnyRow> for Part {
+    fn from_row(row: &AnyRow) -> sqlx::Result<Self> {
+        let (start, length) = (unsigned(row, "start")?, unsigned(row, "length")?);
+        Ok(Self { start, length, name: row.try_get("name")? })
+    }
+}
+
+impl Index {
+    pub async fn usage(&self, user: Option<&Pubkey>) -> Result<Usage, Error> {
+        usage(&mut *self.reader.acquire().await?, user).await
+    }
+
+    /// Records a new copy, before any of its bytes reach the store, if `admit` finds room for it.
+    ///
+    /// An upload gives its pending `hold`. That fails with `Superseded` if the hold's payload is no
+    /// longer the one in `hold.payload`, as when another node has just begun the same upload.
+    pub async fn begin_receiving(
+        &self,
+        payload: &Payload,
+        hold: Option<&Hold>,
+        admit: impl FnOnce(Usage) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut transaction = self.begin().await?;
+        payloads::add_stored_bytes(&mut transaction, 0).await?;
+        if let Some(hold) = hold
+            && holds::held_payload(&mut transaction, hold).await? != hold.payload
+        {
+            return Err(Error::Superseded);
+        }
+        admit(usage(&mut transaction, hold.map(|hold| &hold.user)).await?)?;
+        payloads::insert(&mut transaction, payload, PayloadState::Receiving).await?;
+        if let Some(hold) = hold {
+            holds::attach(&mut transaction, hold, payload).await?;
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    /// Notes that a copy is being worked on, so that it is not taken for abandoned.
+    pub async fn touch(&self, payload: &Payload) -> Result<(), Error> {
+        let query =
+            sqlx::query("UPDATE payloads SET touched_at = $2 WHERE id = $1 AND touched_at < $2");
+        query.bind(payload.id).bind(clock::wall_seconds()).execute(&self.writer).await?;
+        Ok(())
+    }
+
+    /// The seconds since a copy was last worked on.
+    pub async fn idle_seconds(&self, payload: &Payload) -> Result<u64, Error> {
+        let query = sqlx::query_scalar("SELECT touched_at FROM payloads WHERE id = $1");
+        let touched: Option<i64> = query.bind(payload.id).fetch_optional(&self.reader).await?;
+        Ok(touched.map_or(0, |touched| (clock::wall_seconds() - touched).max(0).cast_unsigned()))
+    }
+
+    /// Gives up a copy that is still being received, with the pending hold that it was for.
+    pub async fn abandon(&self, payload: &Payload) -> Result<(), Error> {
+        let mut transaction = self.begin().await?;
+        let locked = payloads::lock(&mut transaction, payload.id).await?;
+        if matches!(locked, Some((_, PayloadState::Receiving))) {
+            let query = sqlx::query("DELETE FROM holds WHERE payload = $1");
+            query.bind(payload.id).execute(&mut *transaction).await?;
+            payloads::drop_unless_held(&mut transaction, payload.id).await?;
+        }
+        Ok(transaction.commit().await?)
+    }
+
+    /// Appends a part. Fails with `Superseded` if another node's part starts at the same offset.
+    pub async fn add_part(&self, payload: &Payload, part: &Part) -> Result<(), Error> {
+        let query = sqlx::query(
+            "INSERT INTO parts (payload, start, length, name)
+             SELECT id, $2, $3, $4 FROM payloads WHERE id = $1 AND state = 'receiving'
+             ON CONFLICT DO NOTHING",
+        );
+        let query = query.bind(payload.id).bind(part.start.cast_signed());
+        let query = query.bind(part.length.cast_signed()).bind(part.name.clone());
+        match query.execute(&self.writer).await?.rows_affected() {
+            0 => Err(Error::Superseded),
+            _ => Ok(()),
+        }
+    }
+
+    /// The last part that starts at or before `offset`.
+    pub async fn part_at(&self, payload: &Payload, offset: u64) -> Result<Option<Part>, Error> {
+        let query = sqlx::query_as(
+            "SELECT * FROM parts WHERE payload = $1 AND start <= $2 ORDER BY start DESC LIMIT 1",
+        );
+        Ok(query.bind(payload.id).bind(offset.cast_signed()).fetch_optional(&self.reader).await?)
+    }
+}
+
+async fn usage(connection: &mut AnyConnection, user: Option<&Pubkey>) -> Result<Usage, Error> {
+    let query = sqlx::query(
+        "SELECT (SELECT stored_bytes FROM totals) AS stored,
+            CAST(COALESCE(SUM(p.size), 0) AS BIGINT) AS receiving,
+            CAST(COALESCE(SUM(CASE WHEN h.owner = $1 THEN p.size END), 0) AS BIGINT) AS own
+         FROM payloads p LEFT JOIN holds h ON h.payload = p.id WHERE p.state = 'receiving'",
+    );
+    let row =
+        query.bind(user.map(Pubkey::to_string).unwrap_or_default()).fetch_one(connection).await?;
+    Ok(Usage {
+        stored: unsigned(&row, "stored")?,
+        receiving: unsigned(&row, "receiving")?,
+        receiving_for_user: unsigned(&row, "own")?,
+    })
+}

@@ -1,0 +1,176 @@
+//! Copies accepted content to pinning services, and removes it when its last deposit ends.
+//!
+//! A service's "OK" proves little: each finds the root in our CAR's header, and some validate
+//! later. So a pin is first sent and then confirmed, by asking in a way that cannot be an echo.
+
+mod cluster;
+mod endpoint;
+mod filebase;
+mod kubo;
+mod pinata;
+
+use std::{sync::Arc, time::Duration};
+
+use async_trait::async_trait;
+use futures::{StreamExt, TryStreamExt};
+use holdfast_content::Cid;
+
+use crate::{
+    Error, PinKind, PinService, State, clock,
+    index::{Payload, PayloadState, Pin, PinState},
+};
+
+const LONGEST_WAIT: Duration = Duration::from_secs(3600);
+/// A pin that the service does not know is sent again at every this many tries.
+const TRIES_PER_SENDING: u64 = 6;
+
+/// What went wrong, in words that hold no key.
+type Failure = String;
+
+enum Verdict {
+    Pinned,
+    /// The service says that it is at work on it.
+    Working,
+    /// It may yet turn up, or it may have been thrown away.
+    Absent(Failure),
+}
+
+#[async_trait]
+trait Service: Send + Sync {
+    /// Uploads the CAR, and fails unless the root that comes back is the payload's.
+    async fn send(&self, state: &State, payload: &Payload) -> Result<(), Failure>;
+    async fn confirm(&self, state: &State, payload: &Payload) -> Result<Verdict, Failure>;
+    /// Succeeds too if there was no such pin.
+    async fn unpin(&self, cid: &Cid) -> Result<(), Failure>;
+}
+
+/// Works through one service's queue.
+#[derive(Clone)]
+pub(crate) struct Pinner {
+    name: String,
+    service: Arc<dyn Service>,
+}
+
+/// Checks the `[[pin]]` tables, and queues what is stored for any service that is new.
+pub(crate) async fn connect(state: &State) -> Result<Vec<Pinner>, Error> {
+    let tables = &state.config.pins;
+    let pinners = tables.iter().map(Pinner::new).collect::<Result<_, _>>()?;
+    let names: Vec<&str> = tables.iter().map(|table| table.name.as_str()).collect();
+    state.index.set_pin_services(&names).await?;
+    Ok(pinners)
+}
+
+impl Pinner {
+    fn new(table: &PinService) -> Result<Self, Error> {
+        let connect = || -> Result<Arc<dyn Service>, Failure> {
+            Ok(match table.kind {
+                PinKind::Kubo => Arc::new(kubo::Kubo::new(table)?),
+                PinKind::Cluster => Arc::new(cluster::Cluster::new(table)?),
+                PinKind::Filebase => Arc::new(filebase::Filebase::new(table)?),
+                PinKind::Pinata => Arc::new(pinata::Pinata::new(table)?),
+            })
+        };
+        let name = table.name.clone();
+        let service = connect().map_err(|why| Error::Setting(format!("[[pin]] {name}: {why}")))?;
+        Ok(Self { name, service })
+    }
+
+    /// Takes the next step of every pin that is due.
+    pub async fn poll(self, state: Arc<State>) -> Result<(), Error> {
+        let lease = format!("pin {}", self.name);
+        if !state.leads(&lease).await? {
+            return Ok(());
+        }
+        let work = async {
+            let started = clock::wall_millis();
+            loop {
+                let due = state.index.due_pins(&self.name, started).await?;
+                if due.is_empty() {
+                    return Ok(());
+                }
+                let steps = futures::stream::iter(due).map(Ok);
+                steps.try_for_each_concurrent(4, |pin| self.step(&state, pin)).await?;
+            }
+        };
+        let keep_lease = async {
+            while state.leads(&lease).await? {
+                tokio::time::sleep(state.config.poll_interval).await;
+            }
+            Ok(())
+        };
+        tokio::select! { outcome = work => outcome, lost = keep_lease => lost }
+    }
+
+    async fn step(&self, state: &State, mut pin: Pin) -> Result<(), Error> {
+        let wanted = state.index.pinnable(&pin.cid).await?.filter(|(payload, _)| payload.is_car());
+        if wanted.is_none() && pin.state == PinState::Queued && pin.attempts == 0 {
+            return state.index.forget_pin(&pin).await;
+        }
+        if wanted.is_some() && pin.state == PinState::Pinned {
+            return state.index.save_pin(&Pin { next_at: None, ..pin }).await;
+        }
+        pin.state = match (&wanted, pin.state) {
+            (None, _) => PinState::Unpinning,
+            (Some(_), PinState::Unpinning) => PinState::Queued,
+            (Some(_), state) => state,
+        };
+        pin.attempts += 1;
+        // Saved first: after a crash, the service may or may not have done what follows.
+        state.index.save_pin(&pin).await?;
+        let outcome = match wanted {
+            None => match self.service.unpin(&pin.cid).await {
+                Ok(()) => return state.index.forget_pin(&pin).await,
+                Err(failure) => Err(failure),
+            },
+            Some((payload, PayloadState::Stored)) => self.advance(state, &payload, &mut pin).await,
+            Some(_) => Err("the node's own copy is damaged; run `holdfast node check`".into()),
+        };
+        pin.error = outcome.err();
+        if let Some(error) = &pin.error {
+            tracing::warn!(service = self.name, cid = %pin.cid, error, "still {}", pin.state.name());
+        }
+        let wait = state.config.poll_interval * (1 << (pin.attempts - 1).min(16));
+        pin.next_at = Some(clock::wall_millis() + 1 + wait.min(LONGEST_WAIT).as_millis() as i64);
+        if pin.state == PinState::Pinned {
+            tracing::info!(service = self.name, cid = %pin.cid, "pinned");
+            (pin.attempts, pin.next_at) = (0, None);
+        }
+        state.index.save_pin(&pin).await
+    }
+
+    async fn advance(
+        &self,
+        state: &State,
+        payload: &Payload,
+        pin: &mut Pin,
+    ) -> Result<(), Failure> {
+        if pin.state == PinState::Queued {
+            self.service.send(state, payload).await?;
+            pin.state = PinState::Confirming;
+        }
+        match self.service.confirm(state, payload).await? {
+            Verdict::Pinned => pin.state = PinState::Pinned,
+            Verdict::Working => {}
+            Verdict::Absent(why) => {
+                if pin.attempts.is_multiple_of(TRIES_PER_SENDING) {
+                    pin.state = PinState::Queued;
+                }
+                return Err(why);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Compares the root that a service reports, in any spelling, with the committed one.
+fn expect_root(payload: &Payload, reported: Option<&str>) -> Result<(), Failure> {
+    match reported.map(str::parse::<Cid>) {
+        Some(Ok(root)) if root == payload.cid => Ok(()),
+        Some(Ok(root)) => Err(format!("the service reports another root, {root}")),
+        _ => Err("the service reports no root".into()),
+    }
+}
+
+fn required<'a, T>(value: &'a Option<T>, name: &str) -> Result<&'a T, Failure> {
+    value.as_ref().ok_or_else(|| format!("this kind of service needs `{name}`"))
+}

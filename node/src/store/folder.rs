@@ -1,0 +1,195 @@
+//! A store in a folder. An upload is one file that grows, and is renamed when it is whole.
+
+use std::{
+    fs::{self, File, OpenOptions, TryLockError},
+    io::{self, Write},
+    ops::Range,
+    os::unix::fs::FileExt,
+    path::PathBuf,
+    sync::Arc,
+};
+
+use bytes::Bytes;
+use object_store::{ObjectStore, local::LocalFileSystem, path::Path};
+
+use super::upload_path;
+use crate::{Error, blocking};
+
+#[derive(Clone)]
+pub(super) struct Folder {
+    root: Arc<PathBuf>,
+}
+
+impl Folder {
+    pub fn open(root: PathBuf) -> Result<Self, Error> {
+        let create = || {
+            for name in ["payloads", "layers", "uploads"] {
+                fs::create_dir_all(root.join(name))?;
+            }
+            let root = root.canonicalize()?;
+            root.ancestors().take(2).try_for_each(|folder| File::open(folder)?.sync_all())?;
+            io::Result::Ok(root)
+        };
+        let root = create().map_err(|cause| {
+            Error::Setting(format!("cannot use {} as the store: {cause}", root.display()))
+        })?;
+        Ok(Self { root: Arc::new(root) })
+    }
+
+    pub fn objects(&self) -> Result<Arc<dyn ObjectStore>, Error> {
+        Ok(Arc::new(LocalFileSystem::new_with_prefix(&*self.root)?.with_fsync(true)))
+    }
+
+    pub fn file(&self, path: &Path) -> PathBuf {
+        self.root.join(path.as_ref())
+    }
+
+    /// Fails if the folder is gone, as when its disk is not mounted.
+    pub fn check(&self) -> Result<(), Error> {
+        match self.root.is_dir() {
+            true => Ok(()),
+            false => Err(Error::Store(format!("{} is gone", self.root.display()))),
+        }
+    }
+
+    pub fn disk_free(&self) -> Result<u64, Error> {
+        let disk = rustix::fs::statvfs(&*self.root).map_err(io::Error::from)?;
+        Ok(disk.f_bavail.saturating_mul(disk.f_frsize))
+    }
+
+    pub async fn read(&self, path: &Path, range: Range<u64>) -> Result<Bytes, Error> {
+        let file = self.file(path);
+        blocking(move || read_range(&File::open(file)?, range)).await.map_err(|cause| {
+            match cause.kind() {
+                io::ErrorKind::NotFound | io::ErrorKind::UnexpectedEof => {
+                    Error::Missing(path.to_string())
+                }
+                _ => cause.into(),
+            }
+        })
+    }
+
+    /// Writes a small object durably. Its draft lies under `uploads/`, where strays are swept up.
+    pub async fn put(&self, id: i64, path: &Path, bytes: Bytes) -> Result<(), Error> {
+        let (draft, target) = (self.draft(id), self.file(path));
+        let write = move || {
+            let mut file = create(&draft, OpenOptions::new().truncate(true))?;
+            file.write_all(&bytes)?;
+            file.sync_all()?;
+            rename_durably(&draft, &target)
+        };
+        Ok(blocking(write).await?)
+    }
+
+    pub async fn delete_staged(&self, id: i64) -> Result<(), Error> {
+        let files = [self.file(&upload_path(id)), self.draft(id)];
+        let delete = |file| match fs::remove_file(file) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+            deleted => deleted,
+        };
+        Ok(blocking(move || files.into_iter().try_for_each(delete)).await?)
+    }
+
+    pub async fn staged_length(&self, id: i64) -> Result<Option<u64>, Error> {
+        match tokio::fs::metadata(self.file(&upload_path(id))).await {
+            Ok(file) => Ok(Some(file.len())),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
+            Err(cause) => Err(cause.into()),
+        }
+    }
+
+    /// Opens an upload's file and locks it against other processes. Returns its length too.
+    pub async fn open_upload(&self, id: i64) -> Result<(UploadFile, u64), Error> {
+        let path = self.file(&upload_path(id));
+        blocking(move || {
+            let file = create(&path, OpenOptions::new().read(true))?;
+            file.try_lock().map_err(|error| match error {
+                TryLockError::WouldBlock => Error::Busy,
+                TryLockError::Error(cause) => cause.into(),
+            })?;
+            let length = file.metadata()?.len();
+            Ok((UploadFile { file: Arc::new(file), path }, length))
+        })
+        .await
+    }
+
+    fn draft(&self, id: i64) -> PathBuf {
+        self.file(&upload_path(id)).with_extension("draft")
+    }
+}
+
+pub(super) struct UploadFile {
+    file: Arc<File>,
+    path: PathBuf,
+}
+
+impl UploadFile {
+    pub async fn write(&self, offset: u64, bytes: Bytes) -> Result<(), Error> {
+        let file = self.file.clone();
+        let write = move || {
+            file.write_all_at(&bytes, offset)?;
+            // On Linux this starts the write to disk and does not wait, so that the sync at the
+            // end has little left to do.
+            #[cfg(target_os = "linux")]
+            if let Some(length) = std::num::NonZero::new(bytes.len() as u64) {
+                let _ =
+                    rustix::fs::fadvise(&file, offset, Some(length), rustix::fs::Advice::DontNeed);
+            }
+            io::Result::Ok(())
+        };
+        Ok(blocking(write).await?)
+    }
+
+    pub async fn read(&self, range: Range<u64>) -> Result<Bytes, Error> {
+        let file = self.file.clone();
+        Ok(blocking(move || read_range(&file, range)).await?)
+    }
+
+    pub async fn publish(&self, target: PathBuf) -> Result<(), Error> {
+        let (file, path) = (self.file.clone(), self.path.clone());
+        let publish = move || {
+            if let Err(cause) = file.sync_all() {
+                // The kernel forgets what it failed to write, so a second sync would succeed over
+                // a file with holes. The upload has to start again.
+                let _ = fs::remove_file(&path);
+                return Err(cause);
+            }
+            rename_durably(&path, &target)
+        };
+        Ok(blocking(publish).await?)
+    }
+}
+
+/// Makes sure that a rename which a crash may have interrupted is on disk.
+pub(super) async fn sync_name(file: PathBuf) -> Result<(), Error> {
+    Ok(blocking(move || sync_parent(&file)).await?)
+}
+
+fn create(path: &std::path::Path, options: &mut OpenOptions) -> io::Result<File> {
+    restore_parent(path)?;
+    options.write(true).create(true).open(path)
+}
+
+fn rename_durably(from: &std::path::Path, to: &std::path::Path) -> io::Result<()> {
+    restore_parent(to)?;
+    fs::rename(from, to)?;
+    sync_parent(to)
+}
+
+/// Makes `payloads/` or one of its siblings again if it was deleted, but never the store's root.
+fn restore_parent(file: &std::path::Path) -> io::Result<()> {
+    match file.parent().filter(|folder| !folder.exists()) {
+        Some(folder) => fs::create_dir(folder).and_then(|()| sync_parent(folder)),
+        None => Ok(()),
+    }
+}
+
+fn sync_parent(file: &std::path::Path) -> io::Result<()> {
+    file.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+}
+
+fn read_range(file: &File, range: Range<u64>) -> io::Result<Bytes> {
+    let mut bytes = vec![0; (range.end - range.start) as usize];
+    file.read_exact_at(&mut bytes, range.start)?;
+    Ok(bytes.into())
+}

@@ -1,0 +1,227 @@
+//! Where the bytes are: a folder, or a bucket.
+//!
+//! ```text
+//! payloads/CID.ID   a verified payload, whole
+//! layers/CID.ID     the upper layers of its piece tree, unless it is small
+//! uploads/ID…       what has arrived of a payload that is not whole yet
+//! takedowns/NAME    a CID that the operator took down, so that a rebuilt index knows it too
+//! ```
+//!
+//! An object appears under `payloads/` only once it is verified and durable, in one step.
+
+mod bucket;
+mod folder;
+mod staging;
+
+use std::{ops::Range, path::PathBuf, sync::Arc};
+
+pub(crate) use bucket::s3_client;
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, stream::BoxStream};
+use holdfast_content::{Cid, codec};
+use object_store::{ObjectStore, ObjectStoreExt, path::Path};
+pub(crate) use staging::Staging;
+
+use self::{bucket::Bucket, folder::Folder};
+use crate::{
+    Config, Error,
+    index::{Payload, takedown_target},
+};
+
+/// The most that [`Store::stream`] reads from a folder at once.
+const STREAM_STEP: u64 = 1 << 20;
+
+#[derive(Clone)]
+pub(crate) struct Store {
+    objects: Arc<dyn ObjectStore>,
+    backend: Backend,
+}
+
+#[derive(Clone)]
+enum Backend {
+    Folder(Folder),
+    Bucket(Bucket),
+}
+
+/// An object under `payloads/`, as its name describes it.
+pub(crate) struct StoredObject {
+    pub id: i64,
+    pub cid: Cid,
+    pub size: u64,
+}
+
+impl Store {
+    pub fn open(config: &Config) -> Result<Self, Error> {
+        let place = config.store.trim();
+        let (objects, backend) = match place.split_once("://") {
+            None => {
+                let folder = Folder::open(config.path(place))?;
+                (folder.objects()?, Backend::Folder(folder))
+            }
+            Some((scheme, rest)) if scheme.eq_ignore_ascii_case("s3") => {
+                let bucket = Bucket::open(rest, &config.s3)?;
+                (bucket.objects(), Backend::Bucket(bucket))
+            }
+            Some(_) => return Err(Error::Setting("store is a folder or an s3:// URL".into())),
+        };
+        Ok(Self { objects, backend })
+    }
+
+    /// Reads exactly `range` of a payload.
+    pub async fn read(&self, payload: &Payload, range: Range<u64>) -> Result<Bytes, Error> {
+        self.read_object(&payload_path(payload), range).await
+    }
+
+    /// Reads exactly `range` of a payload's tree layers.
+    pub async fn read_layers(&self, payload: &Payload, range: Range<u64>) -> Result<Bytes, Error> {
+        self.read_object(&layers_path(payload), range).await
+    }
+
+    /// Reads `range` of a payload in small steps; from a bucket, in one request.
+    pub fn stream(
+        &self,
+        payload: &Payload,
+        range: Range<u64>,
+    ) -> BoxStream<'static, Result<Bytes, Error>> {
+        let (store, path) = (self.clone(), payload_path(payload));
+        if matches!(self.backend, Backend::Bucket(_)) && !range.is_empty() {
+            let options = object_store::GetOptions::new().with_range(Some(range));
+            let request = async move { store.objects.get_opts(&path, options).await };
+            let body = futures::stream::once(request).map_ok(|answer| answer.into_stream());
+            return body.try_flatten().err_into().boxed();
+        }
+        let steps = futures::stream::iter(range.clone().step_by(STREAM_STEP as usize));
+        let read = move |start: u64| {
+            let (store, path) = (store.clone(), path.clone());
+            async move { store.read_object(&path, start..range.end.min(start + STREAM_STEP)).await }
+        };
+        steps.then(read).boxed()
+    }
+
+    /// The payload's file, if the store is a folder.
+    pub fn local_path(&self, payload: &Payload) -> Option<PathBuf> {
+        match &self.backend {
+            Backend::Folder(folder) => Some(folder.file(&payload_path(payload))),
+            Backend::Bucket(_) => None,
+        }
+    }
+
+    /// The size of the payload's object, or `None` if there is none.
+    pub async fn size(&self, payload: &Payload) -> Result<Option<u64>, Error> {
+        match self.objects.head(&payload_path(payload)).await {
+            Ok(object) => Ok(Some(object.size)),
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// Writes a payload's layers durably. Empty ones need no object.
+    pub async fn put_layers(&self, payload: &Payload, layers: Bytes) -> Result<(), Error> {
+        match &self.backend {
+            _ if layers.is_empty() => Ok(()),
+            Backend::Folder(folder) => folder.put(payload.id, &layers_path(payload), layers).await,
+            Backend::Bucket(_) => {
+                self.objects.put(&layers_path(payload), layers.into()).await?;
+                Ok(())
+            }
+        }
+    }
+
+    /// Deletes all that there is of a copy.
+    pub async fn delete(&self, payload: &Payload) -> Result<(), Error> {
+        self.delete_staged(payload.id).await?;
+        self.delete_object(&payload_path(payload)).await?;
+        self.delete_object(&layers_path(payload)).await
+    }
+
+    /// Deletes what lies under `uploads/` for one copy.
+    pub async fn delete_staged(&self, id: i64) -> Result<(), Error> {
+        match &self.backend {
+            Backend::Folder(folder) => folder.delete_staged(id).await,
+            Backend::Bucket(bucket) => bucket.delete_staged(id).await,
+        }
+    }
+
+    /// The ids of the copies that have anything under `uploads/`.
+    pub async fn staged_ids(&self) -> Result<Vec<i64>, Error> {
+        if let Backend::Folder(folder) = &self.backend {
+            folder.check()?;
+        }
+        let listing = self.objects.list_with_delimiter(Some(&"uploads".into())).await?;
+        let paths = listing.objects.into_iter().map(|object| object.location);
+        let id = |path: Path| parse_id(path.filename()?.split('.').next()?);
+        Ok(paths.chain(listing.common_prefixes).filter_map(id).collect())
+    }
+
+    /// Every object under `payloads/` that is named as a payload is.
+    pub fn stored_objects(&self) -> BoxStream<'static, Result<StoredObject, Error>> {
+        let describe = |object: object_store::ObjectMeta| {
+            let (cid, id) = object.location.filename()?.split_once('.')?;
+            Some(StoredObject { id: parse_id(id)?, cid: cid.parse().ok()?, size: object.size })
+        };
+        let objects = self.objects.list(Some(&"payloads".into()));
+        objects.try_filter_map(move |object| async move { Ok(describe(object)) }).err_into().boxed()
+    }
+
+    /// The bytes that the disk of a folder store can still take. A bucket has no such limit.
+    pub fn disk_free(&self) -> Result<Option<u64>, Error> {
+        match &self.backend {
+            Backend::Folder(folder) => folder.disk_free().map(Some),
+            Backend::Bucket(_) => Ok(None),
+        }
+    }
+
+    pub async fn set_taken_down(&self, cid: &Cid, is_down: bool) -> Result<(), Error> {
+        let path = Path::from(format!("takedowns/{}", Cid::of(codec::RAW, &takedown_target(cid))));
+        if !is_down {
+            return self.delete_object(&path).await;
+        }
+        self.objects.put(&path, cid.to_string().into()).await?;
+        Ok(())
+    }
+
+    pub async fn takedowns(&self) -> Result<Vec<Cid>, Error> {
+        let mut cids = Vec::new();
+        let mut objects = self.objects.list(Some(&"takedowns".into()));
+        while let Some(object) = objects.try_next().await? {
+            let text = self.objects.get(&object.location).await?.bytes().await?;
+            cids.extend(String::from_utf8_lossy(&text).parse::<Cid>());
+        }
+        Ok(cids)
+    }
+
+    async fn read_object(&self, path: &Path, range: Range<u64>) -> Result<Bytes, Error> {
+        let bytes = match &self.backend {
+            _ if range.is_empty() => return Ok(Bytes::new()),
+            Backend::Folder(folder) => folder.read(path, range.clone()).await?,
+            Backend::Bucket(_) => self.objects.get_range(path, range.clone()).await?,
+        };
+        match bytes.len() as u64 == range.end - range.start {
+            true => Ok(bytes),
+            false => Err(Error::Missing(path.to_string())),
+        }
+    }
+
+    async fn delete_object(&self, path: &Path) -> Result<(), Error> {
+        match self.objects.delete(path).await {
+            Ok(()) | Err(object_store::Error::NotFound { .. }) => Ok(()),
+            Err(error) => Err(error.into()),
+        }
+    }
+}
+
+fn payload_path(payload: &Payload) -> Path {
+    format!("payloads/{}.{:016x}", payload.cid, payload.id).into()
+}
+
+fn layers_path(payload: &Payload) -> Path {
+    format!("layers/{}.{:016x}", payload.cid, payload.id).into()
+}
+
+fn upload_path(id: i64) -> Path {
+    format!("uploads/{id:016x}").into()
+}
+
+fn parse_id(text: &str) -> Option<i64> {
+    i64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16)
+}

@@ -1,0 +1,138 @@
+//! A payload on its way in. What is staged outlives the process, and any node can go on from it.
+
+use bytes::Bytes;
+
+use super::{
+    Backend, Store,
+    bucket::Bucket,
+    folder::{self, UploadFile},
+    payload_path,
+};
+use crate::{
+    Error,
+    index::{Index, Part, Payload},
+};
+
+pub(crate) struct Staging<'a> {
+    store: &'a Store,
+    index: &'a Index,
+    payload: Payload,
+    place: Place<'a>,
+    length: u64,
+}
+
+enum Place<'a> {
+    File(UploadFile, std::path::PathBuf),
+    Parts(&'a Bucket),
+    /// An earlier try got as far as `payloads/`, and died before it could say so in the index.
+    Published,
+}
+
+impl Store {
+    /// How many bytes of a copy that is being received have arrived.
+    pub async fn staged_length(&self, index: &Index, payload: &Payload) -> Result<u64, Error> {
+        Ok(match &self.backend {
+            Backend::Folder(folder) => match folder.staged_length(payload.id).await? {
+                Some(length) => length,
+                None => self.size(payload).await?.unwrap_or(0),
+            },
+            Backend::Bucket(_) => {
+                let last = index.part_at(payload, payload.size()).await?;
+                last.map_or(0, |part| part.start + part.length)
+            }
+        })
+    }
+
+    pub async fn staging<'a>(
+        &'a self,
+        index: &'a Index,
+        payload: &Payload,
+    ) -> Result<Staging<'a>, Error> {
+        let length = self.staged_length(index, payload).await?;
+        let (place, length) = match &self.backend {
+            _ if length == payload.size() && self.size(payload).await? == Some(length) => {
+                (Place::Published, length)
+            }
+            Backend::Folder(folder) => {
+                let (file, length) = folder.open_upload(payload.id).await?;
+                (Place::File(file, folder.file(&payload_path(payload))), length)
+            }
+            Backend::Bucket(bucket) => (Place::Parts(bucket), length),
+        };
+        Ok(Staging { store: self, index, payload: *payload, place, length })
+    }
+}
+
+impl Staging<'_> {
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+
+    /// Whether the payload is verified and in place already.
+    pub fn is_published(&self) -> bool {
+        matches!(self.place, Place::Published)
+    }
+
+    /// The most that is worth gathering for one [`Staging::append`].
+    pub fn best_batch(&self) -> usize {
+        if matches!(self.place, Place::Parts(_)) { 8 << 20 } else { 2 << 20 }
+    }
+
+    pub async fn append(&mut self, bytes: Bytes) -> Result<(), Error> {
+        let (start, length) = (self.length, bytes.len() as u64);
+        match &self.place {
+            _ if bytes.is_empty() => {}
+            Place::File(file, _) => file.write(start, bytes).await?,
+            Place::Parts(bucket) => {
+                // A name of its own, so that a node that loses the race overwrites nothing.
+                let name = format!("{start:015}-{:016x}", rand::random::<u64>());
+                bucket.put_staged(self.payload.id, &name, bytes).await?;
+                self.index.add_part(&self.payload, &Part { start, length, name }).await?;
+            }
+            Place::Published => return Err(Error::Superseded),
+        }
+        self.length += length;
+        Ok(())
+    }
+
+    /// Reads some bytes, and at least one, from an `offset` below the length.
+    pub async fn read_from(&self, offset: u64) -> Result<Bytes, Error> {
+        let range = offset..self.length.min(offset + (1 << 20));
+        match &self.place {
+            Place::File(file, _) => file.read(range).await,
+            Place::Parts(bucket) => {
+                let part = self.index.part_at(&self.payload, offset).await?;
+                let part = part.ok_or(Error::Superseded)?;
+                let bytes = bucket.get_staged(self.payload.id, &part.name).await?;
+                match bytes.len() as u64 == part.length && offset < part.start + part.length {
+                    true => Ok(bytes.slice((offset - part.start) as usize..)),
+                    false => Err(Error::Missing(part.name)),
+                }
+            }
+            Place::Published => self.store.read(&self.payload, range).await,
+        }
+    }
+
+    /// Puts the whole, verified payload under `payloads/`, and returns once that is durable.
+    pub async fn publish(&self) -> Result<(), Error> {
+        match &self.place {
+            Place::File(file, target) => file.publish(target.clone()).await,
+            Place::Parts(bucket) => {
+                let staged = futures::stream::try_unfold(0, async |offset| {
+                    if offset == self.length {
+                        return Ok(None);
+                    }
+                    let bytes = self.read_from(offset).await?;
+                    let next = offset + bytes.len() as u64;
+                    Ok(Some((bytes, next)))
+                });
+                let path = payload_path(&self.payload);
+                bucket.assemble(self.payload.id, &path, self.length, staged).await
+            }
+            Place::Published => match self.store.local_path(&self.payload) {
+                Some(file) => folder::sync_name(file).await,
+                None => Ok(()),
+            },
+        }
+    }
+}
