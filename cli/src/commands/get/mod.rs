@@ -1,0 +1,157 @@
+//! `holdfast get`: fetch content from anyone, and verify it.
+
+mod config;
+
+use std::{
+    io::{self, ErrorKind},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{Context as _, bail, ensure};
+use futures::TryStreamExt;
+use holdfast_client::fetch::{ByteRange, Event, Fetcher, Gateway, GetOptions, Providers};
+use holdfast_content::{
+    Cid, ContentPath,
+    piece::{Piece, PieceCid},
+};
+use indicatif::{HumanBytes, ProgressBar};
+use serde::Serialize;
+use tokio::io::AsyncWriteExt;
+
+use self::config::Config;
+use crate::{Context, output::Output};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A CID, CID/path, a piece CID, or an ipfs:// or gateway URL
+    #[arg(value_name = "CID[/PATH]")]
+    content: String,
+    /// The file or folder to write, or - for standard output [default: the content's name]
+    #[arg(long, short, value_name = "OUT")]
+    output: Option<PathBuf>,
+    /// A node or trustless gateway to ask first; may be repeated
+    #[arg(long, value_name = "URL")]
+    from: Vec<String>,
+    /// Only these bytes of a file, counted from 0: FIRST-LAST, FIRST- or -COUNT
+    #[arg(long, allow_hyphen_values = true)]
+    range: Option<ByteRange>,
+    /// Replace OUT if it exists
+    #[arg(long)]
+    force: bool,
+    /// Take only a b… CIDv1 with a 32-byte SHA-256
+    #[arg(long)]
+    strict: bool,
+    /// Neither read nor fill the block cache
+    #[arg(long)]
+    no_cache: bool,
+    /// The client's config file [default: ~/.config/holdfast/config.toml]
+    #[arg(long, env = "HOLDFAST_CLIENT_CONFIG", hide_env_values = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+#[derive(Serialize)]
+struct Report {
+    cid: Cid,
+    output: String,
+    size: u64,
+    entries: u64,
+}
+
+pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
+    let path = match args.strict {
+        true => ContentPath::parse_strict(&args.content)?,
+        false => args.content.parse()?,
+    };
+    let mut options = GetOptions::default();
+    (options.range, options.force) = (args.range.clone(), args.force);
+    let output = context.output;
+    let bar = output.progress("Fetching", None);
+    let fetcher = fetcher(&args, context)?.observe(observer(output, bar.clone()));
+
+    let target = args.output.unwrap_or_else(|| usual_name(&path));
+    if target == Path::new("-") {
+        ensure!(!output.is_json(), "--json needs standard output; give -o a file");
+        return match print(&fetcher, &path, &options).await {
+            Err(error) if is_broken_pipe(&error) => Ok(()),
+            printed => printed,
+        };
+    }
+    let fetched = fetcher.get(&path, &target, &options).await;
+    bar.finish_and_clear();
+    let fetched = fetched?;
+    if let Ok(PieceCid { root, size: None, .. }) = PieceCid::from_cid(&path.cid) {
+        let exact = Piece { root, size: fetched.size }.v2();
+        let exact = if args.range.is_none() { format!(", here {exact}") } else { String::new() };
+        output.note(format!("note: a v1 piece CID does not fix the size; a v2 does{exact}"));
+    }
+    let (size, entries) = (fetched.size, fetched.entries);
+    let report = Report { cid: fetched.cid, output: target.display().to_string(), size, entries };
+    let count = if entries > 1 { format!(" in {entries} entries") } else { String::new() };
+    output.result(&report, format!("{}: {}{count}, verified", report.output, HumanBytes(size)))
+}
+
+fn fetcher(args: &Args, context: &Context) -> anyhow::Result<Fetcher> {
+    let config = Config::load(args.config.as_deref())?;
+    let timeout = Duration::from_secs(config.timeout_seconds.into());
+    let gateway = |url: &String| Gateway::new(url).map(|gateway| gateway.with_timeout(timeout));
+    let gateways: Result<Vec<_>, _> = config.gateways.iter().map(gateway).collect();
+    let mut fetcher = Fetcher::new().gateways(gateways.context("bad gateway in the config")?);
+    for source in &args.from {
+        fetcher = fetcher.source(gateway(source).context("bad --from")?);
+    }
+    let has_sources = !args.from.is_empty() || !config.gateways.is_empty();
+    match context.settings.optional_chain() {
+        Ok(Some(chain)) => {
+            let providers = Providers::new(chain);
+            fetcher = fetcher.discover(match context.settings.provider() {
+                Some(provider) => providers.with_provider(provider),
+                None => providers,
+            });
+        }
+        _ if has_sources => {}
+        Err(error) => return Err(error),
+        Ok(None) => bail!(
+            "there is nowhere to fetch from; pass --from with a node's or a gateway's URL, or \
+             --url with a cluster on which to look for providers"
+        ),
+    }
+    Ok(match config.cache().filter(|_| !args.no_cache) {
+        Some(cache) => fetcher.cache(cache),
+        None => fetcher,
+    })
+}
+
+fn observer(output: Output, bar: ProgressBar) -> impl Fn(Event) + Send + Sync {
+    move |event| match event {
+        Event::Progress { done, total } => {
+            if let Some(total) = total.filter(|&total| bar.length() != Some(total)) {
+                bar.set_style(output.progress("", Some(total)).style());
+                bar.set_length(total);
+            }
+            bar.set_position(done);
+        }
+        Event::WrongBytes { source, cid } => bar.suspend(|| {
+            output.note(format!("warning: {source} sent wrong bytes for {cid}, and is dropped"));
+        }),
+        _ => {}
+    }
+}
+
+/// The path's last name, unless a URL has smuggled a separator into it.
+fn usual_name(path: &ContentPath) -> PathBuf {
+    let name = path.segments.last().filter(|name| *name != "-" && !name.contains(['/', '\\']));
+    name.cloned().unwrap_or_else(|| path.cid.to_string()).into()
+}
+
+async fn print(fetcher: &Fetcher, path: &ContentPath, options: &GetOptions) -> anyhow::Result<()> {
+    let (mut chunks, mut stdout) = (fetcher.read(path, options), tokio::io::stdout());
+    while let Some(chunk) = chunks.try_next().await? {
+        stdout.write_all(&chunk).await.context("cannot write to standard output")?;
+    }
+    stdout.flush().await.context("cannot write to standard output")
+}
+
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+}

@@ -1,0 +1,243 @@
+//! A source that speaks the trustless gateway protocol: a Holdfast node, or any other gateway.
+//!
+//! Its URL may come from a stranger's provider account. So only HTTP is spoken, redirects stay on
+//! the host, nothing is decompressed, every body is bounded, and no text of an answer is repeated.
+
+use std::{
+    error::Error,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    time::Duration,
+};
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use futures::{StreamExt, stream};
+use holdfast_content::{
+    Cid, DagError, VerifyError,
+    car::{CarError, Decoder},
+    limits::MAX_BLOCK_SIZE,
+    piece::PieceCid,
+};
+use reqwest::{
+    RequestBuilder, Response, StatusCode,
+    header::{ACCEPT, CONTENT_RANGE, CONTENT_TYPE, HeaderName, RANGE, RETRY_AFTER},
+    redirect,
+};
+use tokio::time::timeout;
+use url::Url;
+
+use super::{Download, FetchError, Source, SourceError, reading::MAX_SUBTREE_SIZE};
+
+const RAW: &str = "application/vnd.ipld.raw";
+const CAR: &str = "application/vnd.ipld.car";
+const MAX_REDIRECTS: usize = 4;
+const MAX_PAUSE_SECONDS: u64 = 30;
+
+/// A trustless HTTP gateway.
+pub struct Gateway {
+    http: reqwest::Client,
+    /// Without a trailing slash. It may hold a password, which `name` does not.
+    base: String,
+    name: String,
+    timeout: Duration,
+    serves_cars: AtomicBool,
+}
+
+impl Gateway {
+    /// The gateway at `url`, which is what stands before `/ipfs/`. No request is made yet.
+    pub fn new(url: &str) -> Result<Self, FetchError> {
+        let mut url = Url::parse(url.trim()).or(Err(FetchError::BadGateway("it is not a URL")))?;
+        if !matches!(url.scheme(), "http" | "https") {
+            return Err(FetchError::BadGateway("it is not an HTTP URL"));
+        }
+        if url.query().is_some() || url.fragment().is_some() {
+            return Err(FetchError::BadGateway("the URL has a query or a fragment"));
+        }
+        let path = format!("{}/", url.path());
+        url.set_path(path.split("/ipfs/").next().unwrap_or_default());
+        let base = url.as_str().trim_end_matches('/').to_owned();
+        let name = url.origin().ascii_serialization() + url.path().trim_end_matches('/');
+        let http = reqwest::Client::builder()
+            .user_agent(concat!("holdfast/", env!("CARGO_PKG_VERSION")))
+            .redirect(redirect::Policy::custom(stay_on_host))
+            .no_gzip()
+            .no_brotli()
+            .no_deflate()
+            .no_zstd()
+            .build()
+            .or(Err(FetchError::BadGateway("no HTTP client could be started")))?;
+        Ok(Self { http, base, name, timeout: Duration::from_secs(30), serves_cars: true.into() })
+    }
+
+    /// How long the gateway may be silent before a request fails. The default is 30 seconds.
+    pub fn with_timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    fn block_request(&self, cid: Cid) -> RequestBuilder {
+        self.http.get(format!("{}/ipfs/{cid}?format=raw", self.base)).header(ACCEPT, RAW)
+    }
+
+    async fn send(&self, request: RequestBuilder) -> Result<Response, SourceError> {
+        let response = in_time(self.timeout, request.send()).await?;
+        let status = response.status();
+        let answered = format!("answered {status}");
+        let pause = text(&response, RETRY_AFTER).and_then(|seconds| seconds.parse::<u64>().ok());
+        Err(match (status.as_u16(), pause) {
+            (200 | 206, _) => return Ok(response),
+            (404, _) => SourceError::NotFound,
+            (429, _) | (503, Some(_)) => {
+                SourceError::Busy(Duration::from_secs(pause.unwrap_or(1).min(MAX_PAUSE_SECONDS)))
+            }
+            (300..400, _) => {
+                SourceError::Refused("redirects elsewhere; that is not followed".into())
+            }
+            (410 | 451, _) => SourceError::Refused(format!("has taken it down ({status})")),
+            (408 | 500 | 502 | 503, _) => SourceError::Failed(answered),
+            _ => SourceError::Refused(answered),
+        })
+    }
+
+    /// The blocks at the start of a CAR; none, if the gateway serves no CARs.
+    async fn car(&self, cid: Cid) -> Result<Vec<(Cid, Bytes)>, SourceError> {
+        let request = self.http.get(format!("{}/ipfs/{cid}?format=car&dag-scope=all", self.base));
+        let accept = format!("{CAR}; version=1; order=dfs; dups=n, {CAR}; q=0.5");
+        let mut response = match self.send(request.header(ACCEPT, accept)).await {
+            Ok(it) if text(&it, CONTENT_TYPE).is_some_and(|kind| kind.starts_with(CAR)) => it,
+            Err(error @ (SourceError::TimedOut | SourceError::Busy(_))) => return Err(error),
+            _ => return Ok(Vec::new()),
+        };
+        let (mut decoder, mut blocks, mut received) = (Decoder::new(), Vec::new(), 0);
+        // Whatever a broken CAR leaves out is asked for block by block.
+        while received <= MAX_SUBTREE_SIZE + MAX_SUBTREE_SIZE / 4
+            && let Ok(Some(chunk)) = in_time(self.timeout, response.chunk()).await
+        {
+            received += chunk.len() as u64;
+            let mut input = &chunk[..];
+            loop {
+                match decoder.next_block(&mut input) {
+                    Ok(Some(block)) => blocks.push(block),
+                    Ok(None) => break,
+                    Err(CarError::Block(DagError::Verify(VerifyError::Mismatch(_)))) => {
+                        return Err(SourceError::Corrupt);
+                    }
+                    Err(_) => return Ok(blocks),
+                }
+            }
+            if blocks.len() > MAX_SUBTREE_BLOCKS {
+                break;
+            }
+        }
+        Ok(blocks)
+    }
+}
+
+const MAX_SUBTREE_BLOCKS: usize = 4096;
+
+#[async_trait]
+impl Source for Gateway {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    async fn block(&self, cid: Cid) -> Result<Bytes, SourceError> {
+        let mut response = self.send(self.block_request(cid)).await?;
+        let stated = response.content_length().unwrap_or(0);
+        if stated > MAX_BLOCK_SIZE {
+            return Err(SourceError::TooLarge);
+        }
+        let mut block = Vec::with_capacity(stated as usize);
+        while let Some(chunk) = in_time(self.timeout, response.chunk()).await? {
+            if (block.len() + chunk.len()) as u64 > MAX_BLOCK_SIZE {
+                return Err(SourceError::TooLarge);
+            }
+            block.extend_from_slice(&chunk);
+        }
+        Ok(block.into())
+    }
+
+    async fn subtree(&self, cid: Cid) -> Result<Vec<(Cid, Bytes)>, SourceError> {
+        let mut blocks = if self.serves_cars.load(Relaxed) { self.car(cid).await? } else { vec![] };
+        if !blocks.iter().any(|(found, _)| *found == cid) {
+            blocks.push((cid, self.block(cid).await?));
+            // It has the block, so it is CARs that it cannot serve. The protocol allows that.
+            self.serves_cars.store(false, Relaxed);
+        }
+        Ok(blocks)
+    }
+
+    async fn download(&self, cid: Cid, from: u64) -> Result<Download, SourceError> {
+        let request = || match PieceCid::from_cid(&cid) {
+            Ok(_) => self.http.get(format!("{}/p/{cid}", self.base)),
+            Err(_) => self.block_request(cid),
+        };
+        let response = match from {
+            0 => self.send(request()).await?,
+            _ => match self.send(request().header(RANGE, format!("bytes={from}-"))).await {
+                Err(SourceError::Refused(_)) => self.send(request()).await?,
+                answer => answer?,
+            },
+        };
+        let (from, size) = match response.status() {
+            StatusCode::PARTIAL_CONTENT => text(&response, CONTENT_RANGE)
+                .and_then(start_and_size)
+                .ok_or_else(|| SourceError::Refused("answered with no range".into()))?,
+            _ => (0, response.content_length()),
+        };
+        let limit = self.timeout;
+        let body = stream::try_unfold(response, move |mut response| async move {
+            Ok(in_time(limit, response.chunk()).await?.map(|chunk| (chunk, response)))
+        });
+        Ok(Download { from, size, body: body.boxed() })
+    }
+}
+
+fn stay_on_host(attempt: redirect::Attempt) -> redirect::Action {
+    let (to, earlier) = (attempt.url(), attempt.previous());
+    let stays = earlier.last().is_some_and(|from| {
+        let is_upgrade = to.scheme() == "https" && to.port().is_none() && to.host() == from.host();
+        is_upgrade || to.origin() == from.origin()
+    });
+    if stays && earlier.len() <= MAX_REDIRECTS { attempt.follow() } else { attempt.stop() }
+}
+
+fn text(response: &Response, header: HeaderName) -> Option<&str> {
+    response.headers().get(header)?.to_str().ok()
+}
+
+fn start_and_size(content_range: &str) -> Option<(u64, Option<u64>)> {
+    let (span, size) = content_range.strip_prefix("bytes ")?.split_once('/')?;
+    Some((span.split_once('-')?.0.parse().ok()?, size.parse().ok()))
+}
+
+async fn in_time<T>(
+    limit: Duration,
+    step: impl Future<Output = reqwest::Result<T>>,
+) -> Result<T, SourceError> {
+    timeout(limit, step).await.or(Err(SourceError::TimedOut))?.map_err(|error| {
+        let what = if error.is_connect() { "is unreachable" } else { "broke off its answer" };
+        let error = error.without_url();
+        let causes = std::iter::successors(Some(&error as &dyn Error), |&cause| cause.source());
+        let cause = causes.last().map(ToString::to_string).unwrap_or_default();
+        // A certificate's names can end up in the cause.
+        let cause: String = cause.chars().take(200).flat_map(char::escape_default).collect();
+        SourceError::Failed(format!("{what} ({cause})"))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gateway_is_named_without_its_password_or_its_ipfs_path() {
+        let name = |url| Gateway::new(url).map(|gateway| gateway.name);
+        assert_eq!(name(" HTTP://me:secret@Host:81/ipfs/ ").unwrap(), "http://host:81");
+        assert_eq!(name("https://host/api/ipfs/bafkqaaa").unwrap(), "https://host/api");
+        assert_eq!(name("https://host/\u{1b}[2J/").unwrap(), "https://host/%1B[2J");
+        for url in ["host:8080", "file:///tmp", "ftp://host", "http://host/?a=", "http://host#", ""]
+        {
+            assert!(name(url).is_err(), "{url}");
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Where content can come from. Nothing that a source says is believed until it is hashed.
+
+use std::{sync::Arc, time::Duration};
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use futures::{
+    StreamExt,
+    stream::{self, BoxStream},
+};
+use holdfast_content::{Cid, piece::PieceCid};
+
+/// One gateway, node or peer.
+///
+/// The [`Fetcher`](super::Fetcher) verifies whatever these methods return. It makes up to 16 calls
+/// at once and cancels one by dropping it. A source gives up by itself when its peer falls silent.
+#[async_trait]
+pub trait Source: Send + Sync {
+    /// What users see. Two sources of one name count as one.
+    fn name(&self) -> &str;
+
+    /// One block of at most 2 MiB.
+    async fn block(&self, cid: Cid) -> Result<Bytes, SourceError>;
+
+    /// A block, and as many of the blocks under it as come cheaply with it, up to a few MiB.
+    async fn subtree(&self, cid: Cid) -> Result<Vec<(Cid, Bytes)>, SourceError> {
+        Ok(vec![(cid, self.block(cid).await?)])
+    }
+
+    /// A piece, or a block too large for [`block`](Self::block), from the given byte if the source
+    /// can start there and from the first if not.
+    async fn download(&self, cid: Cid, _from: u64) -> Result<Download, SourceError> {
+        if PieceCid::from_cid(&cid).is_ok() {
+            return Err(SourceError::NotFound);
+        }
+        let block = self.block(cid).await?;
+        let size = Some(block.len() as u64);
+        Ok(Download { from: 0, size, body: stream::iter([Ok(block)]).boxed() })
+    }
+}
+
+/// The answer to [`Source::download`].
+pub struct Download {
+    /// The offset of the body's first byte.
+    pub from: u64,
+    /// The size of the whole object, if the source states it.
+    pub size: Option<u64>,
+    /// The bytes from there to the end.
+    pub body: BoxStream<'static, Result<Bytes, SourceError>>,
+}
+
+/// Why a source did not deliver.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SourceError {
+    /// It says that it lacks the content.
+    #[error("does not have it")]
+    NotFound,
+    /// What it sent does not match the CID. It is not asked for this content again.
+    #[error("sent wrong bytes")]
+    Corrupt,
+    /// It fell silent.
+    #[error("stopped answering")]
+    TimedOut,
+    /// The answer is over the size limit.
+    #[error("offered more bytes than the limit")]
+    TooLarge,
+    /// It asks for a pause of this length.
+    #[error("is too busy")]
+    Busy(Duration),
+    /// It will not serve this, and asking again is useless.
+    #[error("{0}")]
+    Refused(String),
+    /// A fault that may pass.
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl SourceError {
+    /// How long to wait before the next try, if there should be one after this many failures.
+    /// A source that has `served` before is given time to restart.
+    pub(super) fn retry_after(&self, failures: u32, served: bool) -> Option<Duration> {
+        let back_off = Duration::from_millis(100 << failures.min(6));
+        match self {
+            Self::Busy(pause) if failures < 8 => Some(back_off.max(*pause)),
+            Self::Failed(_) if failures < if served { 7 } else { 3 } => Some(back_off),
+            _ => None,
+        }
+    }
+}
+
+/// A way to find more sources, such as the chain or the DHT.
+///
+/// It is started only once the sources already known have failed or are slow.
+pub trait Discovery: Send + Sync {
+    /// Yields sources as they are found, then ends. An `Err` is a sentence for the user, shown only
+    /// if the whole fetch fails.
+    fn find(&self, cid: Cid) -> BoxStream<'static, Result<Arc<dyn Source>, String>>;
+}
