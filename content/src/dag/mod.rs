@@ -69,6 +69,9 @@ pub enum DagError {
     NotFound { parent: Box<Cid>, name: String },
     #[error("the content is over the limit of {limit} {unit}")]
     OverLimit { limit: u64, unit: &'static str },
+    /// Over one of the [`Limits`](crate::Limits) that a caller may raise.
+    #[error("the content expands to more than the limit of {limit} {unit}")]
+    Expands { limit: u64, unit: &'static str },
     #[error("a block was supplied when none was asked for")]
     Unrequested,
 }

@@ -57,7 +57,7 @@ impl Extractor {
 
     /// Fails at once if `output` is anything but absent or an empty directory, unless `replace`.
     pub fn new(output: &Path, replace: bool) -> Result<Self, ExtractError> {
-        Self::start(output, replace, tempfile::Builder::new().prefix(".holdfast-"))
+        Self::start(output, replace, tempfile::Builder::new().prefix(&staging_prefix()))
     }
 
     /// Like [`new`](Self::new), but works in the folder `name` beside the output, which must not
@@ -92,11 +92,23 @@ impl Extractor {
                 return Err(failed(io::Error::other("it is a device, a pipe or a socket")));
             }
         }
-        let parent = output.parent().filter(|parent| !parent.as_os_str().is_empty());
-        let parent = parent.unwrap_or(Path::new("."));
+        let parent = folder_of(&output);
         fs::create_dir_all(parent).map_err(failed)?;
         let staging = folder.tempdir_in(parent).map_err(failed)?;
         Ok(Self { output, replace, file: None, staging, current: PathBuf::new(), last: None })
+    }
+
+    /// Removes what this process has written beside `output` through [`new`](Self::new), even while
+    /// another thread is writing it. This is for a process that is about to exit on a signal.
+    pub fn remove_unfinished(output: &Path) {
+        let siblings = folder_of(output).read_dir().into_iter().flatten().flatten();
+        let prefix = staging_prefix();
+        let is_ours = |entry: &fs::DirEntry| entry.file_name().to_string_lossy().starts_with(&prefix);
+        for entry in siblings.filter(is_ours) {
+            // Once it is renamed, a writer can add no entry to it.
+            let doomed = entry.path().with_extension("removed");
+            _ = fs::rename(entry.path(), &doomed).and_then(|()| fs::remove_dir_all(&doomed));
+        }
     }
 
     /// Fails if the output's disk is known to have fewer than `needed` bytes free.
@@ -212,6 +224,14 @@ impl Extractor {
     fn failed(&self, source: io::Error) -> ExtractError {
         ExtractError::Io { path: self.shown_path(), source }
     }
+}
+
+fn staging_prefix() -> String {
+    format!(".holdfast-{}-", std::process::id())
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 fn is_safe_name(name: &str) -> bool {

@@ -70,8 +70,12 @@ impl Walk {
         *bytes = bytes.saturating_add(more.bytes);
         *entries = entries.saturating_add(more.entries);
         *effort = effort.saturating_add(more.effort);
-        DagError::check_limit(*bytes, self.limits.max_bytes, "bytes when expanded")?;
-        DagError::check_limit(*entries, self.limits.max_entries, "entries when expanded")?;
+        let Limits { max_bytes, max_entries } = self.limits;
+        for (count, limit, unit) in [(*bytes, max_bytes, "bytes"), (*entries, max_entries, "entries")] {
+            if count > limit {
+                return Err(DagError::Expands { limit, unit });
+            }
+        }
         let earned = (bytes.saturating_mul(EFFORT_PER_BYTE))
             .saturating_add(entries.saturating_mul(EFFORT_PER_ENTRY));
         let unit = "bytes of blocks that yield no content";
