@@ -103,7 +103,8 @@ impl Extractor {
     pub fn remove_unfinished(output: &Path) {
         let siblings = folder_of(output).read_dir().into_iter().flatten().flatten();
         let prefix = staging_prefix();
-        let is_ours = |entry: &fs::DirEntry| entry.file_name().to_string_lossy().starts_with(&prefix);
+        let is_ours =
+            |entry: &fs::DirEntry| entry.file_name().to_string_lossy().starts_with(&prefix);
         for entry in siblings.filter(is_ours) {
             // Once it is renamed, a writer can add no entry to it.
             let doomed = entry.path().with_extension("removed");

@@ -71,7 +71,9 @@ impl Walk {
         *entries = entries.saturating_add(more.entries);
         *effort = effort.saturating_add(more.effort);
         let Limits { max_bytes, max_entries } = self.limits;
-        for (count, limit, unit) in [(*bytes, max_bytes, "bytes"), (*entries, max_entries, "entries")] {
+        for (count, limit, unit) in
+            [(*bytes, max_bytes, "bytes"), (*entries, max_entries, "entries")]
+        {
             if count > limit {
                 return Err(DagError::Expands { limit, unit });
             }
