@@ -130,6 +130,21 @@ impl Extractor {
         }
     }
 
+    /// Allocates the open file's blocks at once, which speeds up its writes where it is supported.
+    pub(super) fn reserve(&self, size: u64) {
+        #[cfg(target_os = "linux")]
+        if let Some(file) = &self.file {
+            _ = rustix::fs::fallocate(
+                file.get_ref(),
+                rustix::fs::FallocateFlags::KEEP_SIZE,
+                0,
+                size,
+            );
+        }
+        #[cfg(not(target_os = "linux"))]
+        let _ = size;
+    }
+
     pub(super) fn append(&mut self, bytes: &[u8]) -> Result<(), ExtractError> {
         let file = self.file.as_mut().ok_or(ExtractError::OutOfOrder)?;
         file.write_all(bytes).map_err(|source| self.failed(source))

@@ -66,6 +66,7 @@ impl Payload {
             cid: self.cid(),
             kind,
         }))?;
+        extractor.reserve(self.size());
         self.stream::<TransferError>(progress, |bytes| Ok(extractor.append(bytes)?))?;
         Ok(extractor.finish()?)
     }

@@ -91,23 +91,42 @@ impl<'a> Meter<'a> {
 /// How much is read at once where bytes are taken in order.
 pub(crate) const WINDOW_SIZE: u64 = 1 << 20;
 
-/// Hands `size` bytes to `consume` in order, a window at a time.
+/// Hands `size` bytes to `consume` in order, while another thread reads the next window.
 pub(crate) fn stream<E: From<PayloadError>>(
     size: u64,
     progress: Progress,
-    read_at: impl Fn(u64, &mut [u8]) -> Result<(), PayloadError>,
+    read_at: impl Fn(u64, &mut [u8]) -> Result<(), PayloadError> + Sync,
     mut consume: impl FnMut(&[u8]) -> Result<(), E>,
 ) -> Result<(), E> {
-    let mut buffer = vec![0; size.min(WINDOW_SIZE) as usize];
-    let mut offset = 0;
+    let read = |offset: u64, window: &mut Vec<u8>| {
+        window.resize((size - offset).min(WINDOW_SIZE) as usize, 0);
+        read_at(offset, window)
+    };
+    let (mut window, mut next, mut end) = (Vec::new(), Vec::new(), 0);
+    read(0, &mut window)?;
     loop {
-        let window = &mut buffer[..(size - offset).min(WINDOW_SIZE) as usize];
-        read_at(offset, window)?;
-        consume(window)?;
-        offset += window.len() as u64;
-        progress(offset, size);
-        if offset == size {
-            return Ok(());
+        end += window.len() as u64;
+        if end == size {
+            return consume(&window).inspect(|()| progress(size, size));
         }
+        let mut read_ahead = Ok(());
+        beside(|| read_ahead = read(end, &mut next), || consume(&window))?;
+        read_ahead?;
+        progress(end, size);
+        std::mem::swap(&mut window, &mut next);
+    }
+}
+
+/// Runs `here` on this thread and `elsewhere` on another, if there is one, and waits for both.
+fn beside<T>(elsewhere: impl FnOnce() + Send, here: impl FnOnce() -> T) -> T {
+    #[cfg(feature = "parallel")]
+    return rayon::in_place_scope(|scope| {
+        scope.spawn(|_| elsewhere());
+        here()
+    });
+    #[cfg(not(feature = "parallel"))]
+    {
+        elsewhere();
+        here()
     }
 }
