@@ -59,12 +59,16 @@ impl Output {
             .with_finish(ProgressFinish::AndClear)
     }
 
+    pub fn can_ask(&self) -> bool {
+        io::stdin().is_terminal()
+    }
+
     /// Asks before money moves, unless `--yes` was given.
     pub fn confirm(&self, question: &str, yes: bool) -> anyhow::Result<()> {
         if yes {
             return Ok(());
         }
-        if !io::stdin().is_terminal() {
+        if !self.can_ask() {
             bail!("there is no terminal to confirm on, so nothing was sent; add --yes to go ahead");
         }
         write!(io::stderr(), "{question} [y/N] ")?;

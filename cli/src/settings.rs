@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Context, anyhow, bail};
 use holdfast_client::{
     Chain, Lamports, keys,
-    solana::{Keypair, Pubkey},
+    solana::{Keypair, Pubkey, Signer},
 };
 use serde::Deserialize;
 
@@ -83,6 +83,11 @@ impl Settings {
             )?,
         };
         Ok(keys::read(&expand_home(&path))?)
+    }
+
+    /// `given`, or else the wallet's address.
+    pub fn owner(&self, given: Option<Pubkey>) -> anyhow::Result<Pubkey> {
+        given.map_or_else(|| Ok(self.keypair()?.pubkey()), Ok)
     }
 
     pub fn provider(&self) -> Option<Pubkey> {

@@ -1,1 +1,3 @@
+//! Paying, uploading, proving, renewing and cancelling.
 
+mod providers;

@@ -62,7 +62,7 @@ impl Chain {
         let name = known.map_or("private", |(_, name)| name);
         let cluster = Cluster { name, genesis, rpc: self.rpc.origin(), upgrade_authority };
         if !accounts[0].as_ref().is_some_and(|program| program.executable) {
-            let cluster = format!("the cluster {cluster}");
+            let cluster = cluster.to_string();
             return Err(ChainError::NoProgram { program_id: self.program_id, cluster });
         }
         Ok(cluster)

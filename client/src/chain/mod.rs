@@ -67,7 +67,7 @@ pub enum ChainError {
     #[error("the RPC at {rpc} refused {method} ({reason}); check its key, or use another RPC")]
     Refused { rpc: String, method: String, reason: String },
     #[error(
-        "the Holdfast program {program_id} is not deployed on {cluster}; check the RPC URL and the program ID"
+        "the Holdfast program {program_id} is not deployed on the cluster {cluster}; check the RPC URL and the program ID"
     )]
     NoProgram { program_id: Pubkey, cluster: String },
     #[error("account {0} is not of the kind asked for, or needs a newer version of Holdfast")]
@@ -119,6 +119,11 @@ impl Chain {
     /// Caps the priority fee of each transaction. The default is 0.0001 SOL.
     pub fn with_max_priority_fee(self, cap: Lamports) -> Self {
         Self { max_priority_fee: cap, ..self }
+    }
+
+    /// The same connection, to another deployment of the program.
+    pub fn with_program_id(self, program_id: Pubkey) -> Self {
+        Self { program_id, ..self }
     }
 
     /// The same connection, reading at `commitment`. Sending always waits for Confirmed.

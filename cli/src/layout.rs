@@ -1,0 +1,112 @@
+//! How values are laid out for people.
+
+use std::fmt::Display;
+
+use chrono::DateTime;
+use holdfast_client::{Cluster, Quote, State, Status};
+use indicatif::HumanBytes;
+
+/// Lines of a label and a value, with the values aligned.
+#[derive(Default)]
+pub struct Fields(Vec<Vec<String>>);
+
+impl Fields {
+    pub fn add(mut self, label: &str, value: impl Display) -> Self {
+        self.0.push(vec![label.to_owned(), value.to_string()]);
+        self
+    }
+
+    pub fn cluster(cluster: &Cluster) -> Self {
+        Self::default().add("Cluster", cluster)
+    }
+
+    pub fn quote(self, quote: &Quote, days_asked: u32) -> Self {
+        let Quote { price, storage, period_fees, .. } = quote;
+        self.add("Provider", format_args!("{} ({})", quote.provider, quote.endpoint))
+            .add("Term", term(quote.days, quote.period_days, days_asked))
+            .add("Price", format_args!("{price} ({storage} storage, {period_fees} period fees)"))
+            .add("Rent", format_args!("{}, refunded when the deposit closes", quote.rent))
+            .add("Network fee", format_args!("at most {}", quote.max_transaction_fee))
+    }
+
+    pub fn status(self, status: &Status) -> Self {
+        let Status { periods, period_days, periods_proven, periods_missed, .. } = status;
+        let proofs = format!("{periods_proven} proven, {periods_missed} missed");
+        self.add("CID", &status.cid)
+            .add("Piece", status.piece)
+            .add("Size", size(status.size))
+            .add("Deposit", status.deposit)
+            .add("Provider", status.provider)
+            .add("State", state(status))
+            .add("Expires", expiry(status))
+            .add("Periods", format_args!("{periods} of {}: {proofs}", days((*period_days).into())))
+            .add("Escrow", status.escrow)
+            .add("Paid so far", status.paid)
+            .add("Refundable", format_args!("{} now, and {} of rent on closing", status.refundable, status.rent))
+    }
+
+    pub fn upgrade_authority(self, cluster: &Cluster) -> Self {
+        match cluster.upgrade_authority {
+            Some(key) => self.add("Program", format_args!("can be replaced by {key}")),
+            None => self.add("Program", "cannot be replaced"),
+        }
+    }
+}
+
+impl Display for Fields {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(&columns(&self.0))
+    }
+}
+
+pub fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    let rows: Vec<Vec<String>> = [header.map(String::from)].into_iter().chain(rows).map(Vec::from).collect();
+    columns(&rows)
+}
+
+fn columns(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  "));
+        cells.collect::<String>().trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+pub fn size(bytes: u64) -> String {
+    match bytes {
+        ..1024 => format!("{bytes} bytes"),
+        _ => format!("{} ({bytes} bytes)", HumanBytes(bytes)),
+    }
+}
+
+pub fn days(count: u64) -> String {
+    format!("{count} day{}", if count == 1 { "" } else { "s" })
+}
+
+pub fn term(length: u64, period_days: u32, days_asked: u32) -> String {
+    let term = format!("{}, in periods of {}", days(length), days(period_days.into()));
+    match length == u64::from(days_asked) {
+        true => term,
+        false => format!("{term} (rounded up from {days_asked})"),
+    }
+}
+
+pub fn time(unix_seconds: i64) -> String {
+    let time = DateTime::from_timestamp(unix_seconds, 0);
+    time.map_or_else(|| unix_seconds.to_string(), |at| at.format("%Y-%m-%d %H:%M UTC").to_string())
+}
+
+pub fn expiry(status: &Status) -> String {
+    status.expires_at.map_or_else(|| "not started".into(), time)
+}
+
+pub fn state(status: &Status) -> &'static str {
+    match status.state {
+        State::Pending => "pending",
+        State::Active if status.cancelled => "active, cancelled",
+        State::Active => "active",
+        _ => "ended",
+    }
+}
