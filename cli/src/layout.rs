@@ -42,7 +42,10 @@ impl Fields {
             .add("Periods", format_args!("{periods} of {}: {proofs}", days((*period_days).into())))
             .add("Escrow", status.escrow)
             .add("Paid so far", status.paid)
-            .add("Refundable", format_args!("{} now, and {} of rent on closing", status.refundable, status.rent))
+            .add(
+                "Refundable",
+                format_args!("{} now, and {} of rent on closing", status.refundable, status.rent),
+            )
     }
 
     pub fn upgrade_authority(self, cluster: &Cluster) -> Self {
@@ -60,12 +63,14 @@ impl Display for Fields {
 }
 
 pub fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
-    let rows: Vec<Vec<String>> = [header.map(String::from)].into_iter().chain(rows).map(Vec::from).collect();
+    let rows: Vec<Vec<String>> =
+        [header.map(String::from)].into_iter().chain(rows).map(Vec::from).collect();
     columns(&rows)
 }
 
 fn columns(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
     let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
     let line = |row: &Vec<String>| {
         let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  "));

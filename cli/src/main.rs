@@ -1,6 +1,8 @@
 //! The `holdfast` command. It parses and prints; the libraries decide.
 
 mod commands;
+#[cfg(feature = "localnet")]
+mod embedded;
 mod input;
 mod layout;
 mod output;

@@ -46,7 +46,11 @@ impl Client {
     /// Ends the term with the running period and refunds later and missed periods; or, if the
     /// deposit is Pending or settled, closes it and refunds everything. Calling it again later
     /// collects what has been missed since, and in the end the rent.
-    pub async fn cancel(&self, of: &Status, user: &(dyn Signer + Sync)) -> Result<Cancellation, Error> {
+    pub async fn cancel(
+        &self,
+        of: &Status,
+        user: &(dyn Signer + Sync),
+    ) -> Result<Cancellation, Error> {
         let planned = of.cancellation();
         if planned.closed {
             // Stray transfers return too, so the account knows the refund better than its books.
@@ -58,9 +62,14 @@ impl Client {
             return Ok(planned);
         }
         let before = &of.account;
-        let is_done = |now: &Deposit| now.cancelled && (!before.cancelled || now.refunded > before.refunded);
+        let is_done =
+            |now: &Deposit| now.cancelled && (!before.cancelled || now.refunded > before.refunded);
         let instruction = self.chain.instructions().deposit_cancel(before);
-        let after = self.chain.change(&of.deposit, &[instruction], user, |now| now.filter(is_done)).await?.value;
+        let after = self
+            .chain
+            .change(&of.deposit, &[instruction], user, |now| now.filter(is_done))
+            .await?
+            .value;
         let refund = Lamports(after.refunded.saturating_sub(before.refunded));
         Ok(Cancellation { refund, expires_at: after.ends_at(), ..planned })
     }

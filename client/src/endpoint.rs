@@ -78,7 +78,11 @@ impl Endpoint {
         format!("{}/v1/deposits/{deposit}/payload", self.url)
     }
 
-    async fn upload_request(&self, request: RequestBuilder, token: &UploadToken) -> Result<u64, Error> {
+    async fn upload_request(
+        &self,
+        request: RequestBuilder,
+        token: &UploadToken,
+    ) -> Result<u64, Error> {
         let request = request
             .header(api::TUS_RESUMABLE, api::TUS_VERSION)
             .header(header::AUTHORIZATION, token.to_string());
@@ -94,7 +98,8 @@ impl Endpoint {
     }
 
     async fn send(&self, request: RequestBuilder) -> Result<Response, Error> {
-        let response = request.send().await.map_err(|error| self.unreachable(root_cause(&error)))?;
+        let response =
+            request.send().await.map_err(|error| self.unreachable(root_cause(&error)))?;
         let status = response.status();
         if status.is_success() {
             return Ok(response);
@@ -113,6 +118,7 @@ impl Endpoint {
                 None => break,
             }
         }
-        serde_json::from_slice(&body).map_err(|_| self.unreachable("it does not answer as a Holdfast node"))
+        serde_json::from_slice(&body)
+            .map_err(|_| self.unreachable("it does not answer as a Holdfast node"))
     }
 }

@@ -38,13 +38,17 @@ pub enum Error {
     TooLittleSol { wallet: Pubkey, balance: Lamports, needed: Lamports },
     #[error("the price has risen since it was quoted; nothing was paid, so get a new quote")]
     PriceRose,
-    #[error("wallet {user} has no deposit for {cid} on this cluster; `holdfast ls` lists its deposits")]
+    #[error(
+        "wallet {user} has no deposit for {cid} on this cluster; `holdfast ls` lists its deposits"
+    )]
     NoDeposit { user: Pubkey, cid: String },
     #[error("there is no deposit at {0}; if there was, it has been closed and refunded")]
     Closed(Pubkey),
     #[error("several deposits have the piece {0}; name one by its CID, as `holdfast ls` shows it")]
     Ambiguous(String),
-    #[error("deposit {deposit} for this CID is pending with provider {provider}; finish it with that provider, or `holdfast cancel` it first")]
+    #[error(
+        "deposit {deposit} for this CID is pending with provider {provider}; finish it with that provider, or `holdfast cancel` it first"
+    )]
     PendingElsewhere { deposit: Pubkey, provider: Pubkey },
     #[error("deposit {0} names another piece or size for this CID; `holdfast cancel` it first")]
     OtherPayload(Pubkey),
@@ -56,7 +60,9 @@ pub enum Error {
     OnlyUserRenews(Pubkey),
     #[error("the term has ended and the node no longer holds the payload; `holdfast put` it again")]
     PayloadGone,
-    #[error("another transaction changed the deposit first; nothing was paid, so check its status and try again")]
+    #[error(
+        "another transaction changed the deposit first; nothing was paid, so check its status and try again"
+    )]
     Changed,
     #[error("the renewal costs {cost}, and only {left} of the spending limit is left")]
     OverBudget { cost: Lamports, left: Lamports },
@@ -64,26 +70,40 @@ pub enum Error {
     NodeUnreachable { endpoint: String, reason: String },
     #[error("the node at {endpoint} refused: {refusal}")]
     NodeRefused { endpoint: String, status: u16, refusal: ApiError },
-    #[error("the node at {endpoint} is on another cluster (genesis {theirs}, not {ours}); check the RPC URL, or choose another provider")]
+    #[error(
+        "the node at {endpoint} is on another cluster (genesis {theirs}, not {ours}); check the RPC URL, or choose another provider"
+    )]
     OtherCluster { endpoint: String, theirs: String, ours: String },
-    #[error("the node at {endpoint} works for another provider or program; choose another provider")]
+    #[error(
+        "the node at {endpoint} works for another provider or program; choose another provider"
+    )]
     OtherProvider { endpoint: String },
-    #[error("the node has room for {free} bytes and the payload has {size}; choose another provider")]
+    #[error(
+        "the node has room for {free} bytes and the payload has {size}; choose another provider"
+    )]
     NoSpace { free: u64, size: u64 },
     /// A transaction was sent, and the chain could not be read to learn its fate.
-    #[error("{0}. The transaction may have landed: run the same command again, which will not pay twice")]
+    #[error(
+        "{0}. The transaction may have landed: run the same command again, which will not pay twice"
+    )]
     Unsettled(ChainError),
     /// The deposit is paid and Pending. Uploading again resumes; closing it refunds.
-    #[error("{cause}. Your payment is safe in the pending deposit {deposit}: run the same command again to resume, or `holdfast cancel {cid}` for a refund")]
+    #[error(
+        "{cause}. Your payment is safe in the pending deposit {deposit}: run the same command again to resume, or `holdfast cancel {cid}` for a refund"
+    )]
     Stalled { cause: Box<Error>, deposit: Pubkey, cid: String },
     /// The deposit is Active, but what the node stored could not be compared.
-    #[error("{cause}. The chain shows deposit {deposit} as accepted, but the node has not confirmed what it holds: keep your files until `holdfast get` returns them")]
+    #[error(
+        "{cause}. The chain shows deposit {deposit} as accepted, but the node has not confirmed what it holds: keep your files until `holdfast get` returns them"
+    )]
     Unconfirmed { cause: Box<Error>, deposit: Pubkey },
     /// The upload could never succeed, so the deposit was closed.
     #[error("{cause}. Nothing was stored: the deposit is closed and {refund} refunded")]
     Refunded { cause: Box<Error>, refund: Lamports },
     /// The deposit was accepted, but the node or the chain reports other content.
-    #[error("{what} is {found}, not {committed}. Keep your files; `holdfast cancel` takes back the escrow of later periods")]
+    #[error(
+        "{what} is {found}, not {committed}. Keep your files; `holdfast cancel` takes back the escrow of later periods"
+    )]
     Mismatch { what: &'static str, found: String, committed: String },
 }
 
@@ -93,7 +113,9 @@ impl Error {
         match (error.program_error(), &error) {
             (Some(HoldfastError::PriceAboveMaximum), _) => Self::PriceRose,
             (Some(HoldfastError::DepositChanged), _) => Self::Changed,
-            (_, ChainError::Unavailable { .. } | ChainError::Refused { .. }) => Self::Unsettled(error),
+            (_, ChainError::Unavailable { .. } | ChainError::Refused { .. }) => {
+                Self::Unsettled(error)
+            }
             _ => Self::Chain(error),
         }
     }

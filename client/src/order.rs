@@ -81,7 +81,8 @@ impl Client {
                 && (deposit.provider, piece_of(deposit)) == (order.quote.provider, order.piece)
         };
         let instructions = self.order_instructions(order);
-        let paid = self.chain.change(&order.deposit, &instructions, user, |now| now.filter(is_paid));
+        let paid =
+            self.chain.change(&order.deposit, &instructions, user, |now| now.filter(is_paid));
         Ok(Status::of(order.deposit, paid.await.map_err(Error::of_payment)?))
     }
 

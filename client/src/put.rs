@@ -114,7 +114,9 @@ impl Client {
             Err(_) => false,
         };
         Err(match is_closed {
-            true => Error::Refunded { cause, refund: pending.rent + Lamports(pending.account.paid_in) },
+            true => {
+                Error::Refunded { cause, refund: pending.rent + Lamports(pending.account.paid_in) }
+            }
             false => Error::Stalled { cause, deposit, cid: pending.cid.clone() },
         })
     }
@@ -140,7 +142,9 @@ impl Client {
         // The node's RPC may be ahead of ours.
         let active = with_retries(|| async {
             match self.status_at(&paid.deposit).await?.ok_or(Error::Closed(paid.deposit))? {
-                now if now.state == State::Pending => Err(endpoint.unreachable("it has not accepted the deposit")),
+                now if now.state == State::Pending => {
+                    Err(endpoint.unreachable("it has not accepted the deposit"))
+                }
                 now => Ok(now),
             }
         })
@@ -151,7 +155,11 @@ impl Client {
     }
 }
 
-fn compare(what: &'static str, found: impl ToString, committed: impl ToString) -> Result<(), Error> {
+fn compare(
+    what: &'static str,
+    found: impl ToString,
+    committed: impl ToString,
+) -> Result<(), Error> {
     let (found, committed) = (found.to_string(), committed.to_string());
     if found == committed { Ok(()) } else { Err(Error::Mismatch { what, found, committed }) }
 }

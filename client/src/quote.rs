@@ -37,7 +37,13 @@ pub struct Quote {
 
 impl Client {
     /// The price of `provider` for a payload of `size` bytes.
-    pub async fn quote(&self, cid: &Cid, size: u64, term: Term, provider: &Pubkey) -> Result<Quote, Error> {
+    pub async fn quote(
+        &self,
+        cid: &Cid,
+        size: u64,
+        term: Term,
+        provider: &Pubkey,
+    ) -> Result<Quote, Error> {
         let (provider, rent) = tokio::try_join!(self.provider(provider), self.deposit_rent(cid))?;
         self.price(&provider, size, term, rent)
     }

@@ -70,7 +70,12 @@ impl Renewal {
 
 impl Client {
     /// Prices `days` more for a deposit at today's price. `payer` need not be its user.
-    pub async fn plan_renewal(&self, before: Status, payer: &Pubkey, days: u32) -> Result<Renewal, Error> {
+    pub async fn plan_renewal(
+        &self,
+        before: Status,
+        payer: &Pubkey,
+        days: u32,
+    ) -> Result<Renewal, Error> {
         let added = term(days, Some(before.period_days))?;
         let provider = self.provider(&before.provider).await?;
         let Some(ends_at) = before.expires_at else {
@@ -110,7 +115,11 @@ impl Client {
     }
 
     /// Pays for `renewal`, unless that has been done.
-    pub async fn renew(&self, renewal: &Renewal, payer: &(dyn Signer + Sync)) -> Result<Status, Error> {
+    pub async fn renew(
+        &self,
+        renewal: &Renewal,
+        payer: &(dyn Signer + Sync),
+    ) -> Result<Status, Error> {
         let (id, instructions) = (renewal.id(), self.renewal_instructions(renewal));
         let landed = |now: Option<Deposit>| now.filter(|deposit| id.has_landed(deposit));
         let paid = self.chain.change(&id.deposit, &instructions, payer, landed).await;

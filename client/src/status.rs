@@ -118,7 +118,9 @@ impl Status {
     /// Fails while the last period of an ended term can still be proven, which bars closing.
     pub(crate) fn ensure_settled(&self) -> Result<(), Error> {
         match self.account.next_window(self.as_of) {
-            Some((_, window)) => Err(Error::AwaitingProof { seconds: window.end.abs_diff(self.as_of) }),
+            Some((_, window)) => {
+                Err(Error::AwaitingProof { seconds: window.end.abs_diff(self.as_of) })
+            }
             None => Ok(()),
         }
     }
@@ -160,8 +162,10 @@ impl Client {
     pub async fn list(&self, user: &Pubkey) -> Result<Vec<Status>, Error> {
         let deposits = self.chain.find_deposits(&[DepositFilter::User(*user)]).await?;
         let now = self.chain.now().await?;
-        let mut all: Vec<Status> =
-            deposits.into_iter().map(|(address, account)| Status::new(address, account, now)).collect();
+        let mut all: Vec<Status> = deposits
+            .into_iter()
+            .map(|(address, account)| Status::new(address, account, now))
+            .collect();
         all.sort_by_key(|status| status.expires_at);
         Ok(all)
     }

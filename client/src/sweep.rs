@@ -35,10 +35,15 @@ impl Client {
             let days_left = status.expires_at.map_or(0, |end| (end - status.as_of).max(0) / DAY);
             let days = days.max(within_days.saturating_add(1) - days_left as u32);
             let left = Lamports(max_spend.0 - sweep.cost.0);
-            let planned = self.plan_renewal(status.clone(), payer, days).await.and_then(|renewal| {
-                let cost = renewal.price + self.chain.max_transaction_fee();
-                if cost > left { Err(Error::OverBudget { cost, left }) } else { Ok((renewal, cost)) }
-            });
+            let planned =
+                self.plan_renewal(status.clone(), payer, days).await.and_then(|renewal| {
+                    let cost = renewal.price + self.chain.max_transaction_fee();
+                    if cost > left {
+                        Err(Error::OverBudget { cost, left })
+                    } else {
+                        Ok((renewal, cost))
+                    }
+                });
             match planned {
                 Ok((renewal, cost)) => {
                     sweep.renewals.push(renewal);

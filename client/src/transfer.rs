@@ -53,7 +53,11 @@ impl Transfer<'_> {
                 Ok(offset) if offset > furthest => {
                     (known_offset, furthest, retry) = (Some(offset), offset, Retry::default());
                 }
-                Ok(_) => retry.pause(self.endpoint.unreachable("it does not keep what it is sent")).await?,
+                Ok(_) => {
+                    retry
+                        .pause(self.endpoint.unreachable("it does not keep what it is sent"))
+                        .await?
+                }
                 Err(error) => retry.pause(error).await?,
             }
         }
@@ -76,7 +80,8 @@ impl Transfer<'_> {
             },
         };
         let left = size.checked_sub(offset);
-        let left = left.ok_or_else(|| self.endpoint.unreachable("it claims more than the payload"))?;
+        let left =
+            left.ok_or_else(|| self.endpoint.unreachable("it claims more than the payload"))?;
         let length = left.min(REQUEST_BYTES);
         (self.progress)(offset);
 
@@ -148,7 +153,9 @@ impl Retry {
         let passing = match &error {
             Error::NodeUnreachable { .. } => true,
             // 402 passes when the node's RPC catches up with the one that confirmed the payment.
-            Error::NodeRefused { status, .. } => matches!(status, 402 | 408 | 409 | 423 | 429 | 500..=504),
+            Error::NodeRefused { status, .. } => {
+                matches!(status, 402 | 408 | 409 | 423 | 429 | 500..=504)
+            }
             _ => false,
         };
         let waited = self.failing_since.get_or_insert_with(Instant::now).elapsed();

@@ -40,12 +40,17 @@ impl Cheats {
         data: &[u8],
     ) -> Result<(), Error> {
         let owner = owner.to_string();
-        self.update(address, json!({ "lamports": lamports, "owner": owner, "data": hex::encode(data) })).await
+        self.update(
+            address,
+            json!({ "lamports": lamports, "owner": owner, "data": hex::encode(data) }),
+        )
+        .await
     }
 
     /// Sets the clock to a later Unix time at once. Windows that it passes over are missed.
     pub async fn jump_to(&self, time: i64) -> Result<(), Error> {
-        self.call("surfnet_timeTravel", json!([{ "absoluteTimestamp": time.saturating_mul(1000) }])).await
+        self.call("surfnet_timeTravel", json!([{ "absoluteTimestamp": time.saturating_mul(1000) }]))
+            .await
     }
 
     pub(crate) async fn write_program(&self, id: &Pubkey, program: &[u8]) -> Result<(), Error> {

@@ -10,7 +10,8 @@ mod warp;
 use std::thread;
 
 pub use cheats::Cheats;
-use surfpool_sdk::{BlockProductionMode, Surfnet};
+use surfpool_sdk::Surfnet;
+use surfpool_types::BlockProductionMode;
 pub use warp::Warped;
 
 /// The compiled program.

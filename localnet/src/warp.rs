@@ -73,7 +73,8 @@ impl Cheats {
             let asked = Instant::now();
             let now = self.now().await?;
             let deposits = self.deposits(program_id).await?;
-            let open = deposits.iter().filter_map(|(at, deposit)| Some((*at, deposit.open_period(now)?)));
+            let open =
+                deposits.iter().filter_map(|(at, deposit)| Some((*at, deposit.open_period(now)?)));
             let due: HashSet<_> = open.filter(|period| !given_up.contains(period)).collect();
             for (address, _) in waiting.difference(&due) {
                 warped.proven += 1;
@@ -82,7 +83,9 @@ impl Cheats {
             }
             waiting = due;
             let all_late = waiting.iter().all(|(address, _)| late.contains(address));
-            if waiting.is_empty() || last_proof.elapsed() > if all_late { SHORT_PATIENCE } else { PATIENCE } {
+            if waiting.is_empty()
+                || last_proof.elapsed() > if all_late { SHORT_PATIENCE } else { PATIENCE }
+            {
                 warped.unproven += waiting.len();
                 late.extend(waiting.iter().map(|(address, _)| *address));
                 given_up.extend(waiting);
@@ -95,7 +98,8 @@ impl Cheats {
 
     async fn now(&self) -> Result<i64, Error> {
         let method = "getAccountInfo";
-        let clock = self.rpc.get_account_data(&CLOCK).await.map_err(|e| failure(method, e.kind()))?;
+        let clock =
+            self.rpc.get_account_data(&CLOCK).await.map_err(|e| failure(method, e.kind()))?;
         let time = clock.last_chunk().map(|time| i64::from_le_bytes(*time));
         time.ok_or(Error::Cheat { method, reason: "it has no clock".into() })
     }
@@ -104,6 +108,9 @@ impl Cheats {
         let accounts = self.rpc.get_program_accounts(program_id).await;
         let accounts = accounts.map_err(|error| failure("getProgramAccounts", error.kind()))?;
         let decode = |data: Vec<u8>| Deposit::try_deserialize(&mut data.as_slice()).ok();
-        Ok(accounts.into_iter().filter_map(|(at, account)| Some((at, decode(account.data)?))).collect())
+        Ok(accounts
+            .into_iter()
+            .filter_map(|(at, account)| Some((at, decode(account.data)?)))
+            .collect())
     }
 }

@@ -6,7 +6,8 @@ use crate::harness::{PRICE_PER_GIB_DAY, SOL, Stack};
 async fn a_provider_is_registered_updated_listed_and_closed() {
     let stack = Stack::without_node().await;
     let operator = stack.provider.operator.pubkey().to_string();
-    let register = ["provider", "register", "--operator", &operator, "--price", "1e-3", "--yes", "--endpoint"];
+    let register =
+        ["provider", "register", "--operator", &operator, "--price", "1e-3", "--yes", "--endpoint"];
     stack.fails(&[&register[..], &["javascript:alert(1)"]].concat(), "must be an http").await;
     let register = [&register[..], &["http://127.0.0.1:1"]].concat();
     let registered = stack.json(&register).await;
@@ -26,5 +27,7 @@ async fn a_provider_is_registered_updated_listed_and_closed() {
     stack.fails(&["provider", "withdraw", "--amount", "1", "--yes"], "earned only 0 SOL").await;
     stack.ok(&["provider", "close", "--yes"]).await;
     assert_eq!(stack.balance().await, 100 * SOL - 3 * 5000);
-    stack.fails(&["provider", "show", registered["provider"].as_str().unwrap()], "no provider at").await;
+    stack
+        .fails(&["provider", "show", registered["provider"].as_str().unwrap()], "no provider at")
+        .await;
 }

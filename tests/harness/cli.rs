@@ -57,7 +57,11 @@ impl Cli {
     pub async fn run(&self, args: &[&str]) -> Outcome {
         let output = self.command(args).output().await.unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Outcome { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Outcome {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     /// Standard output, trimmed, of a run that must succeed.
@@ -75,7 +79,10 @@ impl Cli {
     /// Standard error of a run that must fail without a panic, and say `expected`.
     pub async fn fails(&self, args: &[&str], expected: &str) -> String {
         let outcome = self.run(args).await;
-        assert!(matches!(outcome.code, Some(1 | 2)), "holdfast {args:?} did not fail cleanly: {outcome:?}");
+        assert!(
+            matches!(outcome.code, Some(1 | 2)),
+            "holdfast {args:?} did not fail cleanly: {outcome:?}"
+        );
         assert!(outcome.stderr.contains(expected), "no {expected:?} in: {}", outcome.stderr);
         outcome.stderr
     }

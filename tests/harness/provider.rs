@@ -47,7 +47,8 @@ impl TestProvider {
             max_period_days: 30,
             accepting: true,
         };
-        let settings = ProviderSettings { operator: operator.pubkey(), terms, endpoint: node.url() };
+        let settings =
+            ProviderSettings { operator: operator.pubkey(), terms, endpoint: node.url() };
         let register = chain.instructions().provider_register(authority.pubkey(), settings.clone());
         chain.send(&[register], &authority).await.unwrap();
         Self { address, authority, operator, settings, node }
@@ -144,7 +145,11 @@ impl Drop for NodeProcess {
         if std::thread::panicking() {
             let log = self.log();
             let lines: Vec<&str> = log.lines().collect();
-            eprintln!("--- log of {}\n{}", self.url(), lines[lines.len().saturating_sub(40)..].join("\n"));
+            eprintln!(
+                "--- log of {}\n{}",
+                self.url(),
+                lines[lines.len().saturating_sub(40)..].join("\n")
+            );
         }
     }
 }
@@ -153,7 +158,8 @@ impl Drop for NodeProcess {
 pub fn free_port() -> u16 {
     static NEXT: AtomicU32 = AtomicU32::new(0);
     loop {
-        let turn = std::process::id().wrapping_mul(211).wrapping_add(NEXT.fetch_add(1, Ordering::Relaxed));
+        let turn =
+            std::process::id().wrapping_mul(211).wrapping_add(NEXT.fetch_add(1, Ordering::Relaxed));
         let port = 10_000 + (turn % 22_000) as u16;
         if TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok() {
             return port;

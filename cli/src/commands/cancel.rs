@@ -24,7 +24,10 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
 
     let planned = status.cancellation();
     let effect = match planned.expires_at {
-        Some(end) => format!("the term ends on {}; after that the node may delete the content", layout::time(end)),
+        Some(end) => format!(
+            "the term ends on {}; after that the node may delete the content",
+            layout::time(end)
+        ),
         None => "the deposit closes, and the node may delete the content".into(),
     };
     output.note(

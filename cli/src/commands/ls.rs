@@ -24,9 +24,19 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
     }
     let rows = deposits.iter().map(|status| {
         let (size, state) = (HumanBytes(status.size).to_string(), layout::state(status).into());
-        [status.cid.clone(), size, state, layout::expiry(status), status.escrow.to_string(), notes(status)]
+        [
+            status.cid.clone(),
+            size,
+            state,
+            layout::expiry(status),
+            status.escrow.to_string(),
+            notes(status),
+        ]
     });
-    context.output.result(&deposits, layout::table(["CID", "SIZE", "STATE", "EXPIRES", "ESCROW", "NOTES"], rows))
+    context.output.result(
+        &deposits,
+        layout::table(["CID", "SIZE", "STATE", "EXPIRES", "ESCROW", "NOTES"], rows),
+    )
 }
 
 fn notes(status: &Status) -> String {

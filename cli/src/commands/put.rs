@@ -37,18 +37,32 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
     let payload = args.job.hash(output)?;
     let (cid, piece) = (payload.cid(), payload.piece());
 
-    let plan = client.plan_put(&payload, &user.pubkey(), settings.provider().as_ref(), term).await?;
+    let plan =
+        client.plan_put(&payload, &user.pubkey(), settings.provider().as_ref(), term).await?;
     let fields = quote::describe(Fields::cluster(&cluster), &payload);
     let (plan_name, quote, summary) = match &plan {
-        PutPlan::Pay(order) => ("pay", Some(&order.quote), fields.quote(&order.quote, args.job.days).to_string()),
+        PutPlan::Pay(order) => {
+            ("pay", Some(&order.quote), fields.quote(&order.quote, args.job.days).to_string())
+        }
         PutPlan::Resume(paid) => {
             let days = layout::days(paid.account.term.days());
-            ("resume", None, format!("{fields}\nAlready paid for {days} in deposit {}: only the upload is left.", paid.deposit))
+            (
+                "resume",
+                None,
+                format!(
+                    "{fields}\nAlready paid for {days} in deposit {}: only the upload is left.",
+                    paid.deposit
+                ),
+            )
         }
         PutPlan::Stored(stored) => {
             let (end, provider) = (layout::expiry(stored), stored.provider);
             let advice = format!("To keep it longer: holdfast renew {cid} --days N");
-            ("stored", None, format!("Already stored with {provider} until {end}; nothing was paid.\n{advice}"))
+            (
+                "stored",
+                None,
+                format!("Already stored with {provider} until {end}; nothing was paid.\n{advice}"),
+            )
         }
     };
     if args.dry_run {
@@ -57,7 +71,8 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
             "plan": plan_name, "cid": cid, "piece": piece.v1(), "size": piece.size,
             "deposit": deposit, "cluster": cluster, "quote": quote,
         });
-        return output.result(&result, format!("{summary}\nDry run: nothing was paid or uploaded."));
+        return output
+            .result(&result, format!("{summary}\nDry run: nothing was paid or uploaded."));
     }
     output.note(summary);
     if let Some(quote) = quote {
@@ -70,7 +85,9 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
     drop(bar);
     if is_new {
         let (end, deposit) = (layout::expiry(&status), status.deposit);
-        output.note(format!("Stored until {end} in deposit {deposit}. The node's CID and piece match."));
+        output.note(format!(
+            "Stored until {end} in deposit {deposit}. The node's CID and piece match."
+        ));
     }
     output.result(&Stored { plan: plan_name, status }, cid)
 }

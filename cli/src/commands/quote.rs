@@ -62,9 +62,9 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
             let fields = fields
                 .add("Term", layout::term(term.days(), term.period_days, args.days))
                 .add("Rent", format_args!("{}, refunded when the deposit closes", several[0].rent));
-            let rows = several
-                .iter()
-                .map(|quote| [quote.price.to_string(), quote.provider.to_string(), quote.endpoint.clone()]);
+            let rows = several.iter().map(|quote| {
+                [quote.price.to_string(), quote.provider.to_string(), quote.endpoint.clone()]
+            });
             format!("{fields}\n\n{}", layout::table(["PRICE", "PROVIDER", "ENDPOINT"], rows))
         }
     };

@@ -17,5 +17,7 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
     let client = Client::new(context.settings.chain()?);
     let cluster = client.chain().cluster().await?;
     let status = client.status(&user, &args.cid).await?;
-    context.output.result(&status, Fields::cluster(&cluster).status(&status).upgrade_authority(&cluster))
+    context
+        .output
+        .result(&status, Fields::cluster(&cluster).status(&status).upgrade_authority(&cluster))
 }

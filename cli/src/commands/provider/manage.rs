@@ -71,7 +71,8 @@ impl TermsArgs {
             accepting: self.accepting.unwrap_or(old.terms.accepting),
         };
         let endpoint = self.endpoint.map_or(old.endpoint, |url| url.trim().to_owned());
-        let settings = ProviderSettings { operator: self.operator.unwrap_or(old.operator), terms, endpoint };
+        let settings =
+            ProviderSettings { operator: self.operator.unwrap_or(old.operator), terms, endpoint };
         settings.validate()?;
         Ok(settings)
     }
@@ -93,11 +94,22 @@ impl<'a> Authority<'a> {
 
     pub async fn register(self, terms: TermsArgs) -> anyhow::Result<()> {
         let authority = self.key.pubkey();
-        let settings = terms.over(ProviderSettings { operator: authority, terms: DEFAULT_TERMS, endpoint: String::new() })?;
+        let settings = terms.over(ProviderSettings {
+            operator: authority,
+            terms: DEFAULT_TERMS,
+            endpoint: String::new(),
+        })?;
         let is_new = self.chain.provider(&authority).await?.is_none();
-        ensure!(is_new, "wallet {authority} already has a provider; `holdfast provider update` changes it");
-        let (rent, balance) = (self.chain.rent(Provider::SPACE).await?, self.chain.balance(&authority).await?);
-        ensure!(balance > rent, "too little SOL: wallet {authority} has {balance}, and the rent alone is {rent}");
+        ensure!(
+            is_new,
+            "wallet {authority} already has a provider; `holdfast provider update` changes it"
+        );
+        let (rent, balance) =
+            (self.chain.rent(Provider::SPACE).await?, self.chain.balance(&authority).await?);
+        ensure!(
+            balance > rent,
+            "too little SOL: wallet {authority} has {balance}, and the rent alone is {rent}"
+        );
         let fields = show::settings(Fields::cluster(&self.cluster), &settings)
             .add("Rent", format_args!("{rent}, refunded when the provider closes"));
         self.send(fields, self.chain.instructions().provider_register(authority, settings)).await?;
@@ -112,13 +124,21 @@ impl<'a> Authority<'a> {
         show::one(self.context, &self.chain, &authority).await
     }
 
-    pub async fn withdraw(self, amount: Option<Lamports>, to: Option<Pubkey>) -> anyhow::Result<()> {
+    pub async fn withdraw(
+        self,
+        amount: Option<Lamports>,
+        to: Option<Pubkey>,
+    ) -> anyhow::Result<()> {
         let earnings = show::earnings(&self.own().await?, self.chain.rent(Provider::SPACE).await?);
         let (amount, to) = (amount.unwrap_or(earnings), to.unwrap_or(self.key.pubkey()));
         ensure!(amount <= earnings, "the provider has earned only {earnings}");
         if amount > Lamports(0) {
             let fields = Fields::cluster(&self.cluster).add("Withdraw", amount).add("To", to);
-            self.send(fields, self.chain.instructions().provider_withdraw(self.key.pubkey(), to, Some(amount))).await?;
+            self.send(
+                fields,
+                self.chain.instructions().provider_withdraw(self.key.pubkey(), to, Some(amount)),
+            )
+            .await?;
         }
         let result = json!({ "withdrawn": amount, "to": to.to_string() });
         self.context.output.result(&result, format!("Withdrew {amount} to {to}."))
@@ -146,9 +166,13 @@ impl<'a> Authority<'a> {
 
     async fn send(&self, fields: Fields, instruction: Instruction) -> anyhow::Result<Signature> {
         let output = &self.context.output;
-        output.note(fields.add("Network fee", format_args!("at most {}", self.chain.max_transaction_fee())));
+        output.note(
+            fields.add("Network fee", format_args!("at most {}", self.chain.max_transaction_fee())),
+        );
         output.confirm("Send?", self.yes)?;
         let sent = self.chain.send(&[instruction], &self.key).await;
-        sent.context("the change is not confirmed; see `holdfast provider show` before sending it again")
+        sent.context(
+            "the change is not confirmed; see `holdfast provider show` before sending it again",
+        )
     }
 }

@@ -17,7 +17,9 @@ pub async fn one(context: &Context, chain: &Chain, key: &Pubkey) -> anyhow::Resu
     let cluster = chain.cluster().await?;
     let account = chain.provider(key).await?.ok_or(Error::NoSuchProvider(*key))?;
     let rent = chain.rent(Provider::SPACE).await?;
-    let fields = Fields::cluster(&cluster).add("Provider", account.address).add("Authority", account.provider.authority);
+    let fields = Fields::cluster(&cluster)
+        .add("Provider", account.address)
+        .add("Authority", account.provider.authority);
     let fields = settings(fields, &account.provider.settings)
         .add("Open deposits", account.provider.open_deposits)
         .add("Earnings", earnings(&account, rent))
@@ -44,7 +46,8 @@ pub async fn all(context: &Context) -> anyhow::Result<()> {
             endpoint.clone(),
         ]
     });
-    let header = ["PROVIDER", "PER GIB-DAY", "PER PERIOD", "MAX SIZE", "DAYS", "ACCEPTING", "ENDPOINT"];
+    let header =
+        ["PROVIDER", "PER GIB-DAY", "PER PERIOD", "MAX SIZE", "DAYS", "ACCEPTING", "ENDPOINT"];
     let result: Vec<Value> = accounts.iter().map(|account| to_json(account, rent)).collect();
     context.output.result(&result, layout::table(header, rows))
 }

@@ -26,10 +26,12 @@ struct Entry {
 
 impl Journal {
     pub fn new(cluster: &Cluster, deposit: &Pubkey, payer: &Pubkey) -> anyhow::Result<Self> {
-        let state = env::var_os("XDG_STATE_HOME").filter(|path| !path.is_empty()).map(PathBuf::from);
+        let state =
+            env::var_os("XDG_STATE_HOME").filter(|path| !path.is_empty()).map(PathBuf::from);
         let state = state.or_else(|| Some(env::home_dir()?.join(".local/state")));
         let folder = state.context("set HOME or XDG_STATE_HOME")?.join("holdfast/renewals");
-        let genesis: String = cluster.genesis.chars().filter(char::is_ascii_alphanumeric).take(8).collect();
+        let genesis: String =
+            cluster.genesis.chars().filter(char::is_ascii_alphanumeric).take(8).collect();
         Ok(Self { path: folder.join(format!("{genesis}-{deposit}-{payer}.json")), folder })
     }
 
@@ -44,7 +46,12 @@ impl Journal {
         let write = || -> anyhow::Result<()> {
             fs::create_dir_all(&self.folder)?;
             let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
-            file.write_all(&serde_json::to_vec(&Entry { version: VERSION, renewal, days, begun_at: now })?)?;
+            file.write_all(&serde_json::to_vec(&Entry {
+                version: VERSION,
+                renewal,
+                days,
+                begun_at: now,
+            })?)?;
             file.as_file().sync_all()?;
             file.persist(&self.path)?;
             Ok(())
@@ -57,9 +64,8 @@ impl Journal {
 
     pub fn finish(&self) -> anyhow::Result<()> {
         match fs::remove_file(&self.path) {
-            Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
-                Err(error).with_context(|| format!("renewed, but cannot remove {}", self.path.display()))
-            }
+            Err(error) if error.kind() != std::io::ErrorKind::NotFound => Err(error)
+                .with_context(|| format!("renewed, but cannot remove {}", self.path.display())),
             _ => Ok(()),
         }
     }

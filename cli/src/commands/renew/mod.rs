@@ -75,7 +75,10 @@ impl Renewer<'_> {
         let renewal = client.plan_renewal(before, &payer.pubkey(), args.days).await?;
         let fee = client.chain().max_transaction_fee();
         let cost = renewal.price + fee;
-        ensure!(args.max_spend.is_none_or(|limit| cost <= limit), "the renewal may cost {cost}, more than --max-spend");
+        ensure!(
+            args.max_spend.is_none_or(|limit| cost <= limit),
+            "the renewal may cost {cost}, more than --max-spend"
+        );
         output.note(
             Fields::cluster(&self.cluster)
                 .add("CID", &renewal.before.cid)
@@ -96,7 +99,8 @@ impl Renewer<'_> {
     async fn expiring(&self, within_days: u32) -> anyhow::Result<()> {
         let Self { args, output, client, payer, .. } = self;
         let limit = args.max_spend.unwrap_or_default();
-        let sweep = client.plan_sweep(&self.user, &payer.pubkey(), within_days, args.days, limit).await?;
+        let sweep =
+            client.plan_sweep(&self.user, &payer.pubkey(), within_days, args.days, limit).await?;
         let mut failures = sweep.failures;
         if !sweep.renewals.is_empty() {
             let fields = Fields::cluster(&self.cluster).add("Renewals", sweep.renewals.len());
@@ -112,14 +116,26 @@ impl Renewer<'_> {
             }
         }
 
-        let lines = renewed.iter().map(|after| format!("{} renewed until {}", after.cid, layout::expiry(after)));
-        let failed: Vec<_> =
-            failures.iter().map(|(status, error)| json!({ "cid": status.cid, "error": error.to_string() })).collect();
-        output.result(&json!({ "renewed": renewed, "failed": failed }), lines.collect::<Vec<_>>().join("\n"))?;
+        let lines = renewed
+            .iter()
+            .map(|after| format!("{} renewed until {}", after.cid, layout::expiry(after)));
+        let failed: Vec<_> = failures
+            .iter()
+            .map(|(status, error)| json!({ "cid": status.cid, "error": error.to_string() }))
+            .collect();
+        output.result(
+            &json!({ "renewed": renewed, "failed": failed }),
+            lines.collect::<Vec<_>>().join("\n"),
+        )?;
         for (status, error) in &failures {
             output.note(format!("{} was not renewed: {error}", status.cid));
         }
-        ensure!(failed.is_empty(), "{} of {} deposits could not be renewed", failed.len(), failed.len() + renewed.len());
+        ensure!(
+            failed.is_empty(),
+            "{} of {} deposits could not be renewed",
+            failed.len(),
+            failed.len() + renewed.len()
+        );
         Ok(())
     }
 }
