@@ -1,0 +1,188 @@
+//! Reads the store for one request.
+
+use std::{collections::VecDeque, ops::Range, sync::Arc};
+
+use bytes::{Buf, Bytes, BytesMut};
+use futures::{TryStreamExt, stream::BoxStream};
+use holdfast_content::{Cid, DagError, Event, Link, Step, Walk, limits::MAX_BLOCK_SIZE};
+
+use super::{locator::Locator, refusal::Refusal};
+use crate::{
+    Error, State,
+    index::{BlockPlace, Lookup, Payload},
+};
+
+/// How many of the blocks that a walk will need next are looked up with the present one.
+const LOOK_AHEAD: usize = 31;
+/// How much one request to a bucket asks for, once reads are seen to follow each other.
+const RUN_SIZE: u64 = 64 << 20;
+/// A gap up to this size is read and dropped, which is quicker than a new request.
+const MAX_GAP: u64 = 512 << 10;
+
+/// What a walk has come to.
+pub enum Item {
+    Block(Link, Bytes),
+    Event(Event),
+}
+
+pub struct Reader {
+    pub state: Arc<State>,
+    locator: Locator,
+    located: VecDeque<(Cid, Lookup<BlockPlace>)>,
+    /// A path's last block is the first of the walk that follows.
+    last_block: Option<(Cid, Bytes)>,
+    /// The payload and the offset at which the last read of a bucket ended.
+    position: Option<(i64, u64)>,
+    run: Option<Run>,
+}
+
+/// An open request to a bucket, whose next byte is at the reader's position.
+struct Run {
+    buffered: Bytes,
+    rest: BoxStream<'static, Result<Bytes, Error>>,
+    end: u64,
+}
+
+impl Reader {
+    pub fn new(state: Arc<State>, locator: Locator) -> Self {
+        Self {
+            state,
+            locator,
+            located: VecDeque::new(),
+            last_block: None,
+            position: None,
+            run: None,
+        }
+    }
+
+    /// A second reader, which knows the last block too.
+    pub fn fork(&self) -> Self {
+        Self {
+            last_block: self.last_block.clone(),
+            ..Self::new(self.state.clone(), self.locator.clone())
+        }
+    }
+
+    /// Finds a block, and in the same query those that `walk` will need after it.
+    pub async fn locate(&mut self, cid: Cid, walk: Option<&Walk>) -> Result<BlockPlace, Refusal> {
+        let known = self.located.iter().position(|(known, _)| *known == cid);
+        if let Some((_, lookup)) = known.and_then(|position| self.located.remove(position)) {
+            return lookup.or_refuse();
+        }
+        let upcoming = walk.into_iter().flat_map(|walk| walk.upcoming(LOOK_AHEAD));
+        let is_new = |next: &Cid| self.located.iter().all(|(known, _)| known != next);
+        let mut cids: Vec<_> = upcoming.map(|link| link.cid).filter(is_new).collect();
+        cids.push(cid);
+        let mut found = self.locator.locate(&self.state, cids.clone()).await?;
+        let lookup = found.pop().unwrap_or(Lookup::Unknown);
+        cids.into_iter().zip(found).rev().for_each(|next| self.located.push_front(next));
+        self.located.truncate(2 * LOOK_AHEAD);
+        lookup.or_refuse()
+    }
+
+    /// The stored payload whose root is `cid`, if there is one.
+    pub async fn payload_of(&mut self, cid: Cid) -> Result<Option<Payload>, Refusal> {
+        if cid.inline_block().is_some() {
+            return Ok(None);
+        }
+        let Payload { cid: root, piece, .. } = self.locate(cid, None).await?.payload;
+        if root != cid {
+            return Ok(None);
+        }
+        // This lookup also finds out whether anything inside it is taken down.
+        self.state.index.piece(&piece.root, Some(piece.size)).await?.or_refuse().map(Some)
+    }
+
+    pub async fn block(&mut self, cid: Cid, walk: Option<&Walk>) -> Result<Bytes, Refusal> {
+        // Reads from memory never wait, and a long walk must not keep the thread to itself.
+        tokio::task::consume_budget().await;
+        if let Some(block) = cid.inline_block() {
+            return Ok(Bytes::copy_from_slice(block));
+        }
+        if let Some((_, block)) = self.last_block.as_ref().filter(|(last, _)| *last == cid) {
+            return Ok(block.clone());
+        }
+        let place = self.locate(cid, walk).await?;
+        if place.length > MAX_BLOCK_SIZE {
+            let (cid, size) = (Box::new(cid), place.length);
+            return Err(DagError::BlockTooLarge { cid, size, limit: MAX_BLOCK_SIZE }.into());
+        }
+        let block = self.read(&place.payload, place.range()).await?;
+        self.last_block = Some((cid, block.clone()));
+        Ok(block)
+    }
+
+    /// Takes `walk` one step further.
+    pub async fn next(&mut self, walk: &mut Walk) -> Result<Option<Item>, Refusal> {
+        Ok(match walk.step()? {
+            Step::Need(link) => {
+                let block = self.block(link.cid, Some(walk)).await?;
+                walk.feed_verified(block.clone())?;
+                Some(Item::Block(link, block))
+            }
+            Step::Event(event) => Some(Item::Event(event)),
+            Step::Done => None,
+        })
+    }
+
+    /// Reads a few MiB at most.
+    pub async fn read(&mut self, payload: &Payload, range: Range<u64>) -> Result<Bytes, Error> {
+        let found = match self.state.store.local_path(payload) {
+            Some(path) => read_from_memory(&path, range.clone()),
+            None => self.read_from_run(payload, range.clone()).await,
+        };
+        match found {
+            Some(bytes) => Ok(bytes),
+            None => self.state.store.read(payload, range).await,
+        }
+    }
+
+    /// A payload lies in the order of the walk, so one request can serve many blocks in a row.
+    async fn read_from_run(&mut self, payload: &Payload, range: Range<u64>) -> Option<Bytes> {
+        let run = self.run.take();
+        let (last_payload, last_end) = self.position.replace((payload.id, range.end))?;
+        let gap = range.start.checked_sub(last_end)?;
+        if last_payload != payload.id || gap > MAX_GAP || range.is_empty() {
+            return None;
+        }
+        let mut run = run.filter(|run| run.end >= range.end).unwrap_or_else(|| {
+            let end = payload.size().min(range.end + RUN_SIZE);
+            let rest = self.state.store.stream(payload, last_end..end);
+            Run { buffered: Bytes::new(), rest, end }
+        });
+        let length = (range.end - last_end) as usize;
+        let mut bytes = BytesMut::with_capacity(length);
+        while bytes.len() < length {
+            if run.buffered.is_empty() {
+                // On an error, the plain read that follows either mends it or reports it.
+                run.buffered = run.rest.try_next().await.ok()??;
+            }
+            let wanted = run.buffered.len().min(length - bytes.len());
+            bytes.extend_from_slice(&run.buffered.split_to(wanted));
+        }
+        self.run = Some(run);
+        bytes.advance(gap as usize);
+        Some(bytes.freeze())
+    }
+}
+
+/// Reads what the kernel has cached, without the two thread switches of a blocking read. Both
+/// calls fail rather than wait for the disk.
+#[cfg(target_os = "linux")]
+fn read_from_memory(path: &std::path::Path, range: Range<u64>) -> Option<Bytes> {
+    use rustix::{
+        fs::{CWD, Mode, OFlags, ResolveFlags, openat2},
+        io::{ReadWriteFlags, preadv2},
+    };
+    let flags = OFlags::RDONLY | OFlags::CLOEXEC;
+    let file = openat2(CWD, path, flags, Mode::empty(), ResolveFlags::CACHED).ok()?;
+    let mut bytes = vec![0; (range.end - range.start) as usize];
+    let buffers = &mut [std::io::IoSliceMut::new(&mut bytes)];
+    let read = preadv2(file, buffers, range.start, ReadWriteFlags::NOWAIT).ok()?;
+    (read == bytes.len()).then(|| bytes.into())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn read_from_memory(_: &std::path::Path, _: Range<u64>) -> Option<Bytes> {
+    None
+}

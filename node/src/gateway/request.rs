@@ -1,0 +1,258 @@
+//! What a request under `/ipfs/` asks for: its path, its query and its `Accept` header.
+
+use axum::http::{HeaderMap, Uri, header};
+use holdfast_content::{Cid, ContentPath};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+
+use super::refusal::Refusal;
+
+const MAX_SEGMENTS: usize = 256;
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+
+/// A response type that a client can name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Raw,
+    Car,
+    Tar,
+    DagJson,
+    DagCbor,
+    Json,
+    Cbor,
+}
+
+impl Format {
+    const ALL: [Self; 7] =
+        [Self::Raw, Self::Car, Self::Tar, Self::DagJson, Self::DagCbor, Self::Json, Self::Cbor];
+
+    /// Its value for `?format=`.
+    pub fn name(self) -> &'static str {
+        self.describe().0
+    }
+
+    pub fn media_type(self) -> &'static str {
+        self.describe().1
+    }
+
+    pub fn extension(self) -> &'static str {
+        self.describe().2
+    }
+
+    fn describe(self) -> (&'static str, &'static str, &'static str) {
+        match self {
+            Self::Raw => ("raw", "application/vnd.ipld.raw", "bin"),
+            Self::Car => ("car", "application/vnd.ipld.car", "car"),
+            Self::Tar => ("tar", "application/x-tar", "tar"),
+            Self::DagJson => ("dag-json", "application/vnd.ipld.dag-json", "json"),
+            Self::DagCbor => ("dag-cbor", "application/vnd.ipld.dag-cbor", "cbor"),
+            Self::Json => ("json", "application/json", "json"),
+            Self::Cbor => ("cbor", "application/cbor", "cbor"),
+        }
+    }
+}
+
+pub struct Request {
+    pub root: Cid,
+    /// The root as the client spelled it, so that links and redirects keep the spelling.
+    root_text: String,
+    pub segments: Vec<String>,
+    pub has_trailing_slash: bool,
+    query: Vec<(String, String)>,
+    pub format: Option<Format>,
+    /// The format is only a preference: `Accept` also allows anything.
+    pub takes_any_format: bool,
+    pub takes_html: bool,
+    /// Whether a CAR repeats a block each time the walk meets it.
+    pub car_dups: bool,
+    pub is_head: bool,
+    pub headers: HeaderMap,
+}
+
+impl Request {
+    pub fn parse(uri: &Uri, headers: HeaderMap, is_head: bool) -> Result<Self, Refusal> {
+        let (root_text, segments) = split_path(uri.path())?;
+        let query = url::form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
+        let mut request = Self {
+            root: root_text.parse().map_err(|error| Refusal::BadRequest(format!("{error}")))?,
+            root_text,
+            segments,
+            has_trailing_slash: uri.path().ends_with('/'),
+            query: query.into_owned().collect(),
+            format: None,
+            takes_any_format: false,
+            takes_html: false,
+            car_dups: false,
+            is_head,
+            headers,
+        };
+        let registers_worker = request.headers.get("service-worker").is_some_and(|v| v == "script");
+        if registers_worker && request.segments.is_empty() && !request.has_trailing_slash {
+            return Err(Refusal::BadRequest("a service worker may not control /ipfs/".into()));
+        }
+        request.negotiate()?;
+        Ok(request)
+    }
+
+    pub fn path(&self) -> ContentPath {
+        ContentPath { cid: self.root, segments: self.segments.clone() }
+    }
+
+    pub fn parameter(&self, name: &str) -> Option<&str> {
+        let found = self.query.iter().find(|(key, value)| key == name && !value.is_empty());
+        found.map(|(_, value)| value.as_str())
+    }
+
+    /// The URL path of the first `depth` segments, without a trailing slash.
+    pub fn url_to(&self, depth: usize) -> String {
+        let names = [&self.root_text].into_iter().chain(&self.segments[..depth]);
+        names.fold("/ipfs".into(), |url, name| url + "/" + &encode(name))
+    }
+
+    /// The URL path as it was asked for, in its normal encoding.
+    pub fn url(&self) -> String {
+        self.url_to(self.segments.len()) + if self.has_trailing_slash { "/" } else { "" }
+    }
+
+    /// The query with its `?`, if there is one, and with `extra` added.
+    pub fn query_with(&self, extra: &[(&str, &str)]) -> String {
+        let mut query = url::form_urlencoded::Serializer::new(String::new());
+        let query = query.extend_pairs(&self.query).extend_pairs(extra).finish();
+        if query.is_empty() { query } else { format!("?{query}") }
+    }
+
+    /// The query wins over `Accept`, whose entries count in the order of their weights.
+    fn negotiate(&mut self) -> Result<(), Refusal> {
+        let accept = self.headers.get_all(header::ACCEPT).iter().filter_map(|v| v.to_str().ok());
+        let mut offers: Vec<_> = accept.flat_map(|v| v.split(',')).map(Offer::parse).collect();
+        offers.retain(|offer| offer.weight > 0.0);
+        offers.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+
+        let named = self.parameter("format").map(|name| {
+            Format::ALL.into_iter().find(|format| format.name() == name).ok_or_else(|| {
+                let known = Format::ALL.map(Format::name).join(", ");
+                Refusal::BadRequest(format!("format should be one of {known}"))
+            })
+        });
+        let named = named.transpose()?;
+        let offered = |media_type: &str| offers.iter().any(|offer| offer.media_type == media_type);
+        let servable = |offer: &&Offer| match offer.format() {
+            Some(Format::Car) => self.car_dups_under(Some(offer)).is_some(),
+            format => format.is_some() || offer.media_type == "text/html",
+        };
+        let best = offers.iter().find(servable);
+        let format = named.or(best.and_then(Offer::format));
+        let takes_any_format = named.is_none() && offered("*/*");
+        let wants_ipfs_type = offers.iter().any(|it| it.media_type.contains("/vnd.ip"));
+        if named.is_none() && best.is_none() && wants_ipfs_type && !takes_any_format {
+            return Err(Refusal::NotAcceptable("no type in Accept is served here".into()));
+        }
+        if format == Some(Format::Car) {
+            let offer = offers.iter().filter(servable).find(|it| it.format() == format);
+            self.car_dups = self.car_dups_under(offer).ok_or_else(|| {
+                let rule = "car-version should be 1, car-order dfs or unk, and car-dups y or n";
+                Refusal::BadRequest(rule.into())
+            })?;
+        }
+        self.takes_html = format.is_none() && offered("text/html");
+        (self.format, self.takes_any_format) = (format, takes_any_format);
+        Ok(())
+    }
+
+    /// Whether the CAR that is asked for has duplicates, if it is one that we can write.
+    fn car_dups_under(&self, offer: Option<&Offer>) -> Option<bool> {
+        let setting = |name| self.parameter(&format!("car-{name}")).or(offer?.parameter(name));
+        match (setting("version"), setting("order"), setting("dups")) {
+            (None | Some("1"), None | Some("dfs" | "unk"), dups @ (None | Some("y" | "n"))) => {
+                Some(dups == Some("y"))
+            }
+            _ => None,
+        }
+    }
+}
+
+pub fn encode(name: &str) -> String {
+    utf8_percent_encode(name, RESERVED).to_string()
+}
+
+fn split_path(path: &str) -> Result<(String, Vec<String>), Refusal> {
+    let refuse = |reason: &str| Refusal::BadRequest(reason.into());
+    let mut names = Vec::new();
+    for encoded in path.split('/').skip(2) {
+        let name = percent_decode_str(encoded).decode_utf8();
+        match &*name.map_err(|_| refuse("the path is not UTF-8"))? {
+            "" | "." => {}
+            ".." if names.len() > 1 => _ = names.pop(),
+            ".." => return Err(refuse("the path climbs above its CID")),
+            name => names.push(name.to_owned()),
+        }
+    }
+    match names.len() {
+        0 => Err(refuse("the path should read /ipfs/CID")),
+        1..=MAX_SEGMENTS => Ok((names.remove(0), names)),
+        _ => Err(refuse(&format!("a path has at most {MAX_SEGMENTS} segments"))),
+    }
+}
+
+/// One entry of `Accept`.
+struct Offer {
+    media_type: String,
+    parameters: Vec<(String, String)>,
+    weight: f32,
+}
+
+impl Offer {
+    fn parse(entry: &str) -> Self {
+        let tidy = |text: &str| text.trim().trim_matches('"').to_ascii_lowercase();
+        let mut parts = entry.split(';');
+        let media_type = tidy(parts.next().unwrap_or_default());
+        let pairs = parts.filter_map(|part| part.split_once('='));
+        let parameters = pairs.map(|(name, value)| (tidy(name), tidy(value))).collect();
+        let offer = Self { media_type, parameters, weight: 1.0 };
+        Self { weight: offer.parameter("q").and_then(|q| q.parse().ok()).unwrap_or(1.0), ..offer }
+    }
+
+    fn parameter(&self, name: &str) -> Option<&str> {
+        self.parameters.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
+    }
+
+    fn format(&self) -> Option<Format> {
+        Format::ALL.into_iter().find(|format| format.media_type() == self.media_type)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(tail: &str, accept: &str) -> Result<Request, Refusal> {
+        let headers = HeaderMap::from_iter([(header::ACCEPT, accept.parse().unwrap())]);
+        Request::parse(&format!("/ipfs/bafkqaaa{tail}").parse().unwrap(), headers, false)
+    }
+
+    #[test]
+    fn the_heaviest_offer_that_can_be_served_wins() {
+        let format = |accept| parse("", accept).unwrap().format;
+        let raw_or_car = "application/vnd.ipld.raw;q=0.5, Application/VND.ipld.car";
+        assert_eq!(format(raw_or_car), Some(Format::Car));
+        assert_eq!(format("application/vnd.ipld.car;q=0, */*"), None);
+        assert_eq!(format("text/html,application/json;q=0.9,*/*;q=0.8"), None);
+        let fallback = "application/vnd.ipld.car;order=foo, application/vnd.ipld.car;dups=y;q=0.5";
+        assert!(parse("", fallback).unwrap().car_dups);
+    }
+
+    #[test]
+    fn a_car_that_cannot_be_written_is_refused() {
+        let version_2 = parse("", "application/vnd.ipld.car; version=2");
+        assert!(matches!(version_2, Err(Refusal::NotAcceptable(_))));
+        assert!(matches!(parse("?format=car&car-dups=x", "*/*"), Err(Refusal::BadRequest(_))));
+    }
+
+    #[test]
+    fn a_path_is_decoded_once_and_cannot_leave_its_root() {
+        let request = parse("//a%252F+b/x/../c%2Fd/", "*/*").unwrap();
+        assert_eq!(request.segments, ["a%2F+b", "c/d"]);
+        assert_eq!(request.url(), "/ipfs/bafkqaaa/a%252F%2Bb/c%2Fd/");
+        assert!(parse("/%2e%2e/bafkqaaa", "*/*").is_err());
+        assert!(parse("/%ff", "*/*").is_err());
+    }
+}
