@@ -17,7 +17,7 @@ use crate::{Cid, DagError, Link, varint};
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum CarError {
-    #[error("it is not a CAR: {0}")]
+    #[error("the input is not a CAR: {0}")]
     Header(&'static str),
     #[error("the CAR is damaged at byte {offset}: {reason}")]
     Section { offset: u64, reason: &'static str },
