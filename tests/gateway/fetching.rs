@@ -7,12 +7,13 @@ use holdfast_client::fetch::{Fetcher, Gateway};
 use holdfast_content::{Cid, Options, car, codec};
 
 use super::{
-    home::{Home, MIB, noise, tree},
+    home::{Home, MIB, tree},
     stranger::{Content, Manner, Stranger},
 };
+use crate::harness::random_bytes;
 
 fn file_of(home: &Home, size: usize) -> (Vec<u8>, Arc<Content>) {
-    let bytes = noise(1, size);
+    let bytes = random_bytes(1, size);
     let content = Content::of(&home.write("original", &bytes));
     (bytes, content)
 }
@@ -23,7 +24,7 @@ fn from(sources: &[&Stranger]) -> String {
 
 fn folder_in(home: &Home) -> std::path::PathBuf {
     home.write("site/index.html", "<p>hello");
-    home.write("site/deep/er/ünï.bin", noise(2, 2 * MIB + 5));
+    home.write("site/deep/er/ünï.bin", random_bytes(2, 2 * MIB + 5));
     home.write("site/deep/zeros", vec![0; 3 * MIB]);
     home.write("site/deep/empty", "");
     fs::create_dir(home.path("site/nothing")).unwrap();
@@ -50,7 +51,9 @@ fn a_folder_a_path_and_a_files_own_cid_come_from_a_gateway_that_serves_only_bloc
             (&"ünï.bin".into(), &(2 * MIB + 5).into())
         );
         let own = home.get(&format!("{} -o - {rest}", report["cid"].as_str().unwrap()));
-        assert!(own.stdout == noise(2, 2 * MIB + 5) && own.stdout == home.downloaded("ünï.bin"));
+        assert!(
+            own.stdout == random_bytes(2, 2 * MIB + 5) && own.stdout == home.downloaded("ünï.bin")
+        );
     }
     assert_eq!(home.downloads(), ["site", "ünï.bin"]);
 }
@@ -177,7 +180,7 @@ fn a_busy_or_briefly_failing_source_is_asked_again() {
 #[test]
 fn a_lone_block_over_two_mebibytes_is_verified_as_a_stream() {
     let home = Home::new();
-    let bytes = noise(3, 10 * MIB);
+    let bytes = random_bytes(3, 10 * MIB);
     let cid = Cid::of(codec::RAW, &bytes);
     let payload = [car::header(&cid), car::section_head(cid, bytes.len() as u64), bytes.clone()];
     let blocks = [(cid, bytes.clone().into())].into();

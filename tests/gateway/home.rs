@@ -3,34 +3,30 @@
 use std::{
     collections::BTreeMap,
     fs,
+    ops::Deref,
     path::{Path, PathBuf},
     process::{Command, Output},
 };
 
-use rand::{RngCore, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use tempfile::TempDir;
+use crate::harness::Cli;
 
 pub const MIB: usize = 1 << 20;
 
-pub struct Home(TempDir);
+pub struct Home(Cli);
+
+impl Deref for Home {
+    type Target = Cli;
+
+    fn deref(&self) -> &Cli {
+        &self.0
+    }
+}
 
 impl Home {
     pub fn new() -> Self {
-        let home = Self(tempfile::tempdir().unwrap());
+        let home = Self(Cli::new());
         fs::create_dir(home.path("downloads")).unwrap();
         home
-    }
-
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
-        let path = self.path(name);
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(&path, bytes).unwrap();
-        path
     }
 
     pub fn configure(&self, text: impl AsRef<[u8]>) {
@@ -39,9 +35,8 @@ impl Home {
 
     /// `holdfast get` with these space-separated arguments, in the folder `downloads`.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_holdfast"));
-        command.env_clear().env("HOME", self.0.path()).current_dir(self.path("downloads"));
-        command.arg("get").args(arguments.split_whitespace());
+        let mut command = self.0.command(&["get"]).into_std();
+        command.current_dir(self.path("downloads")).args(arguments.split_whitespace());
         command
     }
 
@@ -73,19 +68,6 @@ impl Home {
         names.sort();
         names
     }
-}
-
-pub fn noise(seed: u64, size: usize) -> Vec<u8> {
-    // The generator is slow without optimisation, so one tile is repeated under a counter.
-    let mut tile = vec![0; 4099.min(size)];
-    ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut tile);
-    let mut bytes = Vec::with_capacity(size + tile.len() + 8);
-    while bytes.len() < size {
-        bytes.extend_from_slice(&tile);
-        bytes.extend_from_slice(&bytes.len().to_le_bytes());
-    }
-    bytes.truncate(size);
-    bytes
 }
 
 /// The content of each file under `root`, and the target of each symbolic link.

@@ -1,6 +1,10 @@
-//! Reading: `holdfast get` against strangers' gateways, and the node's own gateway.
+//! Reading: the node's gateway, and `holdfast get` from nodes and from strangers' gateways.
 
+mod answer;
+mod conformance;
 mod fetching;
+mod finding;
 mod home;
 mod resuming;
+mod serving;
 mod stranger;

@@ -11,9 +11,10 @@ use std::{
 use holdfast_content::Options;
 
 use super::{
-    home::{Home, MIB, noise, tree},
+    home::{Home, MIB, tree},
     stranger::{Content, Manner, Stranger},
 };
+use crate::harness::random_bytes;
 
 /// The files of the unfinished output, and their sizes.
 fn unfinished(home: &Home) -> Vec<(PathBuf, usize)> {
@@ -27,9 +28,9 @@ fn unfinished(home: &Home) -> Vec<(PathBuf, usize)> {
 fn a_killed_get_fetches_only_what_it_had_not_written_or_finds_damaged() {
     for (profile, block_size) in [("unixfs-v1-2025", MIB), ("unixfs-v0-2015", MIB / 4)] {
         let home = Home::new();
-        home.write("folder/a", noise(1, 1000));
-        home.write("folder/b", noise(2, 5 * MIB));
-        home.write("folder/c", noise(3, 35 * MIB));
+        home.write("folder/a", random_bytes(1, 1000));
+        home.write("folder/b", random_bytes(2, 5 * MIB));
+        home.write("folder/c", random_bytes(3, 35 * MIB));
         let options = Options { profile: profile.parse().unwrap(), ..Options::default() };
         let content = Content::with(&home.path("folder"), &options);
         let stalls_late = Manner::Honest.until(36 * MIB / block_size, Manner::Stalled);
@@ -63,7 +64,7 @@ fn a_killed_get_fetches_only_what_it_had_not_written_or_finds_damaged() {
 #[test]
 fn a_piece_goes_on_from_its_last_byte() {
     let home = Home::new();
-    let content = Content::of(&home.write("file", noise(4, 24 * MIB)));
+    let content = Content::of(&home.write("file", random_bytes(4, 24 * MIB)));
     let breaks = Manner::Truncating.until(1, Manner::Missing);
     let gateway = Stranger::start(&content, breaks);
     let get = format!("{} -o out --from {}", content.piece().v2(), gateway.url);

@@ -8,11 +8,11 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context as _, bail, ensure};
+use anyhow::{Context as _, anyhow, bail, ensure};
 use futures::TryStreamExt;
 use holdfast_client::fetch::{ByteRange, Event, Fetcher, Gateway, GetOptions, Providers};
 use holdfast_content::{
-    Cid, ContentPath,
+    Cid, ContentPath, Limits,
     piece::{Piece, PieceCid},
 };
 use indicatif::{HumanBytes, ProgressBar};
@@ -42,6 +42,12 @@ pub struct Args {
     /// Take only a b… CIDv1 with a 32-byte SHA-256
     #[arg(long)]
     strict: bool,
+    /// Stop if the content expands to more bytes than this
+    #[arg(long, value_name = "N", default_value_t = Limits::default().max_bytes)]
+    max_bytes: u64,
+    /// Stop if the content has more files, folders and links than this
+    #[arg(long, value_name = "N", default_value_t = Limits::default().max_entries)]
+    max_entries: u64,
     /// Neither read nor fill the block cache
     #[arg(long)]
     no_cache: bool,
@@ -65,6 +71,7 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
     };
     let mut options = GetOptions::default();
     (options.range, options.force) = (args.range.clone(), args.force);
+    options.limits = Limits { max_bytes: args.max_bytes, max_entries: args.max_entries };
     let output = context.output;
     let bar = output.progress("Fetching", None);
     let fetcher = fetcher(&args, context)?.observe(observer(output, bar.clone()));
@@ -77,7 +84,12 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
             printed => printed,
         };
     }
-    let fetched = fetcher.get(&path, &target, &options).await;
+    let fetched = tokio::select! {
+        // The handler is installed by the first poll, which has to come before any file is made.
+        biased;
+        Ok(()) = tokio::signal::ctrl_c() => Err(anyhow!("interrupted; the same command goes on from here")),
+        fetched = fetcher.get(&path, &target, &options) => fetched.map_err(Into::into),
+    };
     bar.finish_and_clear();
     let fetched = fetched?;
     if let Ok(PieceCid { root, size: None, .. }) = PieceCid::from_cid(&path.cid) {

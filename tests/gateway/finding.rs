@@ -1,0 +1,61 @@
+//! `get` finds nodes on the chain.
+
+use std::fs;
+
+use super::{
+    home::{MIB, tree},
+    stranger::{Content, Manner, Stranger},
+};
+use crate::harness::{Cli, Stack, random_bytes};
+
+#[tokio::test]
+async fn a_reader_with_only_a_cluster_finds_roots_paths_and_pieces() {
+    let stack = Stack::start().await;
+    let bytes = random_bytes(1, 2 * MIB + 1);
+    stack.write("folder/large", &bytes);
+    (0..300).for_each(|it| _ = stack.write(format!("folder/{}/{it}", it % 3), it.to_string()));
+    let stored = stack.put("folder", 1).await;
+    let (root, piece) = (stored["cid"].as_str().unwrap(), stored["piece"].as_str().unwrap());
+
+    let reader = Cli::new().env("HOLDFAST_URL", stack.localnet.url());
+    assert_eq!(reader.json(&["get", root, "-o", "folder"]).await["entries"], 305);
+    assert!(tree(&reader.path("folder")) == tree(&stack.path("folder")));
+    let metrics = reqwest::get(stack.node_url() + "/metrics").await.unwrap().text().await.unwrap();
+    let answered = metrics.lines().find_map(|line| line.split_once("{status=\"200\"} "));
+    assert!(answered.unwrap().1.parse::<u32>().unwrap() < 100, "small files come in CARs");
+
+    reader.ok(&["get", &format!("{root}/large"), "--no-cache", "--range", "5-"]).await;
+    assert!(fs::read(reader.path("large")).unwrap() == bytes[5..]);
+    reader.ok(&["get", piece, "-o", "piece"]).await;
+    assert_eq!(reader.ok(&["hash", "--piece", "piece"]).await, piece);
+    reader.fails(&["get", root, "-o", "few", "--max-entries", "9"], "limit of 9 entries").await;
+
+    // No deposit names a file's own CID, so its provider has to be given.
+    let own = ["get", &stack.ok(&["hash", "folder/large"]).await, "-o", "own", "--no-cache"];
+    reader.fails(&own, "no Active deposit on chain names it").await;
+    reader.ok(&[&own[..], &["--provider", &stack.provider.address.to_string()]].concat()).await;
+    assert!(fs::read(reader.path("own")).unwrap() == bytes);
+}
+
+#[tokio::test]
+async fn a_lying_provider_or_gateway_gives_way_to_an_honest_provider() {
+    let stack = Stack::start().await;
+    let bytes = random_bytes(2, MIB + 1);
+    let content = Content::of(&stack.write("file", &bytes));
+    let (cid, liar) = (content.cid.to_string(), Stranger::start(&content, Manner::Lying));
+    stack.put("file", 1).await;
+    let reader = Cli::new().env("HOLDFAST_URL", stack.localnet.url());
+    let outcome = reader.run(&["get", &cid, "-o", "a", "--no-cache", "--from", &liar.url]).await;
+    assert!(fs::read(reader.path("a")).unwrap() == bytes, "{outcome:?}");
+
+    stack.provider.update(&stack.chain, |settings| settings.endpoint = liar.url.clone()).await;
+    let get = ["get", &cid, "-o", "b", "--no-cache"];
+    reader.fails(&get, &format!("{} sent wrong bytes", liar.url)).await;
+
+    let mut second = stack.add_provider().await;
+    second.node.start().await;
+    let (_, user) = stack.add_user().await;
+    user.env("HOLDFAST_PROVIDER", second.address.to_string()).put("file", 1).await;
+    reader.ok(&get).await;
+    assert!(fs::read(reader.path("b")).unwrap() == bytes);
+}
