@@ -31,3 +31,21 @@ async fn a_provider_is_registered_updated_listed_and_closed() {
         .fails(&["provider", "show", registered["provider"].as_str().unwrap()], "no provider at")
         .await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn without_a_provider_quote_lists_all_who_would_take_the_job_cheapest_first() {
+    let stack = Stack::without_node().await;
+    let (cheap, closed, small) =
+        tokio::join!(stack.add_provider(), stack.add_provider(), stack.add_provider());
+    cheap.update(&stack.chain, |settings| settings.terms.fee_per_period = 1).await;
+    closed.update(&stack.chain, |settings| settings.terms.accepting = false).await;
+    small.update(&stack.chain, |settings| settings.terms.max_size = 10).await;
+    stack.write("file", "content");
+
+    let cli = stack.clone().without_env("HOLDFAST_PROVIDER");
+    let quoted = cli.json(&["quote", "file", "--days", "30"]).await;
+    let providers: Vec<_> =
+        quoted["quotes"].as_array().unwrap().iter().map(|quote| &quote["provider"]).collect();
+    assert_eq!(providers, [&cheap.address.to_string(), &stack.provider.address.to_string()]);
+    cli.fails(&["quote", "file", "--days", "9999"], "no provider on").await;
+}

@@ -1,0 +1,61 @@
+use std::{fs, process::Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::{cid, number};
+use crate::harness::{Cli, eventually, random_bytes};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_demo_tells_the_whole_story_from_an_empty_folder() {
+    let cli = Cli::new();
+    let story = cli.ok(&["demo"]).await;
+    for step in ["422 cid_mismatch", "identical", "Renew", "1 of 12 periods", "Payout", "Refund"] {
+        assert!(story.contains(step), "no {step} in {story}");
+    }
+    assert_eq!(fs::read_dir(cli.path("")).unwrap().count(), 0);
+
+    cli.write("own", random_bytes(1, 4 << 20));
+    let result = cli.json(&["demo", "own"]).await;
+    assert_eq!(cid(&result), cli.ok(&["hash", "own"]).await);
+    let [paid_in, payout, refund, escrow] =
+        ["paid_in", "payout", "refund", "escrow"].map(|field| number(&result, field));
+    assert!(payout > 0 && refund > 0 && paid_in == payout + refund + escrow, "{result}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn dev_exports_all_that_the_commands_need_and_starts_afresh() {
+    let cli = Cli::new();
+    cli.write("file", "content");
+    for _ in 0..2 {
+        let mut command = cli.command(&["dev", "--dir", "it's here"]);
+        let mut dev = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        let env = cli.path("it's here/env");
+        eventually("dev is ready", async || env.exists()).await;
+        cli.fails(&["dev", "--dir", "it's here"], "already running").await;
+
+        let script = r#". "$1" && cid=$("$0" put file --days 5 -y) && "$0" get "$cid" -o copy --force --from "$HOLDFAST_NODE_URL""#;
+        let mut shell = tokio::process::Command::new("sh");
+        shell.args(["-c", script, env!("CARGO_BIN_EXE_holdfast")]).arg(&env);
+        let output = shell
+            .current_dir(cli.path(""))
+            .env_clear()
+            .env("HOME", cli.path(""))
+            .output()
+            .await
+            .unwrap();
+        assert!(output.status.success(), "{output:?}");
+        assert_eq!(fs::read(cli.path("copy")).unwrap(), b"content");
+
+        kill_process(Pid::from_raw(dev.id().unwrap() as i32).unwrap(), Signal::INT).unwrap();
+        assert!(dev.wait().await.unwrap().success());
+        assert!(!env.exists());
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn dev_does_not_clear_a_folder_that_it_did_not_make() {
+    let cli = Cli::new();
+    let precious = cli.write("wallet.json", "a real key");
+    cli.fails(&["dev", "--dir", "."], "was not made by").await;
+    assert_eq!(fs::read(precious).unwrap(), b"a real key");
+}

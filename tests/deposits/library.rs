@@ -1,0 +1,121 @@
+//! The steps that apps call.
+
+use holdfast_client::{
+    ChainError, Client, Commitment, Error, Expected, PutPlan, State, Unpaid,
+    program::{self, DepositState},
+    solana::{Keypair, Pubkey, Signer, Transaction},
+    term,
+};
+
+use super::{FEE, FUNDS, hashed, store};
+use crate::harness::{Stack, eventually};
+
+/// A wallet that sees nothing but bytes.
+fn sign_elsewhere(unsigned: &Transaction, wallet: &Keypair) -> Transaction {
+    let mut transaction: Transaction =
+        bincode::deserialize(&bincode::serialize(unsigned).unwrap()).unwrap();
+    transaction.signatures[0] = wallet.sign_message(&transaction.message_data());
+    transaction
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_outside_wallet_signs_the_deposit_and_the_renewal() {
+    let stack = Stack::start().await;
+    let (client, user) = (Client::new(stack.chain.clone()), stack.user.pubkey());
+    let payload = hashed(&stack, "file", "content");
+    let plan = client
+        .plan_put(&payload, &user, Some(&stack.provider.address), term(5, None).unwrap())
+        .await;
+    let Ok(PutPlan::Pay(mut order)) = plan else { panic!("{plan:?}") };
+    let uploader = Keypair::new();
+    order.uploader = Some(uploader.pubkey());
+
+    let unsigned = client.deposit_transaction(&order).await.unwrap();
+    assert!(matches!(stack.chain.submit(&unsigned).await, Err(ChainError::Unsigned)));
+    stack.chain.submit(&sign_elsewhere(&unsigned, &stack.user)).await.unwrap();
+    let by_stranger = client.upload(&payload, &order.deposit, &Keypair::new(), &|_| {}).await;
+    assert!(matches!(by_stranger, Err(Error::NodeRefused { status: 401, .. })), "{by_stranger:?}");
+    let stored = client.upload(&payload, &order.deposit, &uploader, &|_| {}).await.unwrap();
+    assert_eq!(stored.state, State::Active);
+
+    let renewal = client.plan_renewal(stored.clone(), &user, 5).await.unwrap();
+    assert!(client.finish_renewal(&renewal.id(), &uploader).await.unwrap().is_none());
+    let unsigned = client.renewal_transaction(&renewal).await.unwrap();
+    stack.chain.submit(&sign_elsewhere(&unsigned, &stack.user)).await.unwrap();
+    // The app did not hear back, and tries again.
+    let renewed = client.renew(&renewal, &stack.user).await.unwrap();
+    assert_eq!(renewed.expires_at, stored.expires_at.map(|end| end + 5 * program::DAY));
+    assert_eq!(
+        stack.balance().await,
+        FUNDS - (order.quote.price + order.quote.rent + renewal.price).0 - 2 * FEE
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_price_raised_after_the_quote_is_not_paid() {
+    let stack = Stack::start().await;
+    let (client, user) = (Client::new(stack.chain.clone()), stack.user.pubkey());
+    let stored = store(&stack, &client, &hashed(&stack, "old", "old"), 5).await.unwrap();
+    let renewal = client.plan_renewal(stored, &user, 5).await.unwrap();
+    let payload = hashed(&stack, "new", "new");
+    let plan = client
+        .plan_put(&payload, &user, Some(&stack.provider.address), term(5, None).unwrap())
+        .await;
+
+    stack.provider.update(&stack.chain, |settings| settings.terms.fee_per_period += 1).await;
+    let before = stack.balance().await;
+    assert!(matches!(
+        client.put(&payload, plan.unwrap(), &stack.user, &|_| {}).await,
+        Err(Error::PriceRose)
+    ));
+    assert!(matches!(client.renew(&renewal, &stack.user).await, Err(Error::PriceRose)));
+    assert_eq!(stack.balance().await, before);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn verify_deposit_passes_only_the_deposit_that_is_expected() {
+    let stack = Stack::start().await;
+    let (chain, provider) = (&stack.chain, stack.provider.address);
+    let payload = hashed(&stack, "file", "content");
+    let stored = store(&stack, &Client::new(chain.clone()), &payload, 5).await.unwrap();
+    let verdict = async |address: Pubkey, expected: &Expected| {
+        chain.verify_deposit(&address, expected).await.unwrap().map(|paid| paid.piece)
+    };
+    let ours = Expected::provider(provider)
+        .cid(payload.cid())
+        .size(stored.size)
+        .state(DepositState::Active);
+    assert_eq!(verdict(stored.deposit, &ours).await, Ok(payload.piece()));
+
+    let other_cid = hashed(&stack, "other", "other").cid();
+    for (expected, unpaid) in [
+        (Expected::provider(Pubkey::new_unique()), Unpaid::WrongProvider(provider)),
+        (ours.clone().cid(other_cid), Unpaid::WrongCid(stored.cid.clone())),
+        (ours.clone().size(1), Unpaid::WrongSize(stored.size)),
+        (ours.clone().state(DepositState::Pending), Unpaid::WrongState(DepositState::Active)),
+    ] {
+        assert_eq!(verdict(stored.deposit, &expected).await, Err(unpaid));
+    }
+    assert_eq!(verdict(Pubkey::new_unique(), &ours).await, Err(Unpaid::NoDeposit));
+    assert_eq!(verdict(provider, &ours).await, Err(Unpaid::NotADeposit));
+
+    let real = chain.account(&stored.deposit).await.unwrap().value.unwrap();
+    let other_program = Pubkey::new_unique();
+    for (owner, unpaid) in
+        [(other_program, Unpaid::WrongOwner(other_program)), (program::ID, Unpaid::WrongAddress)]
+    {
+        let copy = Pubkey::new_unique();
+        stack
+            .localnet
+            .cheats()
+            .set_account(&copy, &owner, real.lamports, &real.data)
+            .await
+            .unwrap();
+        assert_eq!(verdict(copy, &ours).await, Err(unpaid));
+    }
+
+    let finalized = ours.clone().commitment(Commitment::Finalized);
+    eventually("it is finalized", async || verdict(stored.deposit, &finalized).await.is_ok()).await;
+    stack.jump(6).await;
+    assert_eq!(verdict(stored.deposit, &ours).await, Err(Unpaid::Ended));
+}
