@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use holdfast_content::Options;
+use holdfast_content::{Cid, Options, codec};
 
 use super::{
     home::{Home, MIB, tree},
@@ -56,9 +56,23 @@ fn a_killed_get_fetches_only_what_it_had_not_written_or_finds_damaged() {
         home.get(&get);
         assert!(tree(&home.path("downloads/out")) == tree(&home.path("folder")));
         let asked: HashSet<_> = gateway.asked().into_iter().collect();
-        assert!(asked.len() * block_size <= missing + 3 * MIB, "{} for {missing}", asked.len());
+        let fetched: usize = asked.iter().map(|(cid, _)| content.blocks[cid].len()).sum();
+        assert!(fetched <= missing + 3 * MIB, "{fetched} for {missing}");
         assert_eq!(home.downloads(), ["out"]);
     }
+}
+
+#[test]
+fn a_link_planted_as_the_working_folder_is_not_followed() {
+    let home = Home::new();
+    let content = Content::of(&home.write("file", "text"));
+    let gateway = Stranger::start(&content, Manner::Honest);
+    let precious = home.write("elsewhere/lock", "precious");
+    let name = format!(".holdfast-{}", hex::encode(&Cid::of(codec::RAW, b"out").digest()[..6]));
+    std::os::unix::fs::symlink(home.path("elsewhere"), home.path("downloads").join(name)).unwrap();
+    let complaint = home.fail(&format!("{} -o out --from {}", content.cid, gateway.url));
+    assert!(complaint.contains("someone else's"), "{complaint}");
+    assert_eq!(fs::read(precious).unwrap(), b"precious");
 }
 
 #[test]

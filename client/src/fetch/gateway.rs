@@ -30,6 +30,8 @@ use super::{Download, FetchError, Source, SourceError, reading::MAX_SUBTREE_SIZE
 
 const RAW: &str = "application/vnd.ipld.raw";
 const CAR: &str = "application/vnd.ipld.car";
+pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+const MAX_SUBTREE_BLOCKS: usize = 4096;
 const MAX_REDIRECTS: usize = 4;
 const MAX_PAUSE_SECONDS: u64 = 30;
 
@@ -66,7 +68,7 @@ impl Gateway {
             .no_zstd()
             .build()
             .or(Err(FetchError::BadGateway("no HTTP client could be started")))?;
-        Ok(Self { http, base, name, timeout: Duration::from_secs(30), serves_cars: true.into() })
+        Ok(Self { http, base, name, timeout: DEFAULT_TIMEOUT, serves_cars: true.into() })
     }
 
     /// How long the gateway may be silent before a request fails. The default is 30 seconds.
@@ -110,6 +112,7 @@ impl Gateway {
         let (mut decoder, mut blocks, mut received) = (Decoder::new(), Vec::new(), 0);
         // Whatever a broken CAR leaves out is asked for block by block.
         while received <= MAX_SUBTREE_SIZE + MAX_SUBTREE_SIZE / 4
+            && blocks.len() < MAX_SUBTREE_BLOCKS
             && let Ok(Some(chunk)) = in_time(self.timeout, response.chunk()).await
         {
             received += chunk.len() as u64;
@@ -124,15 +127,10 @@ impl Gateway {
                     Err(_) => return Ok(blocks),
                 }
             }
-            if blocks.len() > MAX_SUBTREE_BLOCKS {
-                break;
-            }
         }
         Ok(blocks)
     }
 }
-
-const MAX_SUBTREE_BLOCKS: usize = 4096;
 
 #[async_trait]
 impl Source for Gateway {

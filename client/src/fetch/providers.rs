@@ -1,6 +1,6 @@
 //! Finds nodes on the chain: those of the providers whose deposits name the content.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use futures::{
     FutureExt, StreamExt,
@@ -8,7 +8,7 @@ use futures::{
 };
 use holdfast_content::{Cid, piece::PieceCid};
 
-use super::{Discovery, Gateway, Source};
+use super::{Discovery, Gateway, Source, gateway::DEFAULT_TIMEOUT};
 use crate::{Chain, ChainError, DepositFilter, program::DepositState, solana::Pubkey};
 
 const MAX_PROVIDERS: usize = 64;
@@ -19,18 +19,24 @@ const LOOKUPS_AT_ONCE: usize = 4;
 pub struct Providers {
     chain: Chain,
     known: Option<Pubkey>,
+    timeout: Duration,
 }
 
 impl Providers {
     /// Finds the provider of every Active deposit for a CID or a piece, oldest deposit first.
     pub fn new(chain: Chain) -> Self {
-        Self { chain, known: None }
+        Self { chain, known: None, timeout: DEFAULT_TIMEOUT }
     }
 
     /// Also asks this provider, whatever its deposits say. Deposits name only roots, so this is how
     /// a file is found by its own CID.
     pub fn with_provider(self, provider: Pubkey) -> Self {
         Self { known: Some(provider), ..self }
+    }
+
+    /// As [`Gateway::with_timeout`], for each node that is found.
+    pub fn with_timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
     }
 
     async fn holders(&self, cid: Cid) -> Result<Vec<Pubkey>, ChainError> {
@@ -53,7 +59,7 @@ impl Providers {
         let account = self.chain.provider(&provider).await.map_err(|error| error.to_string())?;
         let account = account.ok_or_else(|| format!("{provider} is not a provider"))?;
         match Gateway::new(&account.provider.settings.endpoint) {
-            Ok(gateway) => Ok(Arc::new(gateway)),
+            Ok(gateway) => Ok(Arc::new(gateway.with_timeout(self.timeout))),
             Err(error) => Err(format!("provider {provider}: {error}")),
         }
     }

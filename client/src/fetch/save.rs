@@ -9,6 +9,7 @@
 
 use std::{
     fs::{self, File, TryLockError},
+    io,
     path::{Path, PathBuf},
 };
 
@@ -69,7 +70,7 @@ impl Site {
         // The name itself may already be as long as a name can be.
         let id = hex::encode(&Cid::of(codec::RAW, name).digest()[..6]);
         let folder = output.with_file_name(format!(".holdfast-{id}"));
-        let open = fs::create_dir_all(&folder).and_then(|()| File::create(folder.join("lock")));
+        let open = make_or_reuse(&folder).and_then(|()| File::create(folder.join("lock")));
         let lock = open.map_err(|source| ExtractError::Io { path: output.clone(), source })?;
         // A file system without locks is no reason to refuse.
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
@@ -105,6 +106,22 @@ impl Site {
         let files = entries.filter_map(|entry| entry.metadata().ok()).filter(|it| it.is_file());
         files.map(|file| file.len()).sum()
     }
+}
+
+/// The folder's name can be foreseen, so in a shared place such as /tmp someone else could have
+/// made it, and filled it with links to the user's files.
+fn make_or_reuse(folder: &Path) -> io::Result<()> {
+    fs::create_dir_all(folder)?;
+    let found = folder.symlink_metadata()?;
+    // Some file systems give all files one owner, so the owner to expect is that of a new file.
+    #[cfg(unix)]
+    let is_ours = {
+        use std::os::unix::fs::MetadataExt;
+        found.is_dir() && found.uid() == tempfile::tempfile_in(folder)?.metadata()?.uid()
+    };
+    #[cfg(not(unix))]
+    let is_ours = found.is_dir();
+    is_ours.then_some(()).ok_or_else(|| io::Error::other(format!("{folder:?} is someone else's")))
 }
 
 impl Drop for Site {

@@ -34,8 +34,8 @@ pub fn car(
     body::walked(reader, walk, move |item, output| {
         header.take().into_iter().for_each(|header| output.push(header));
         if let Some(Item::Block(link, block)) = item {
-            output.push(car::section_head(link, block.len() as u64));
-            output.push(block);
+            output.push(car::section_head(link, block.len()));
+            output.push_span(block);
         }
         Ok(())
     })
@@ -64,7 +64,7 @@ pub fn tar(reader: Reader, cid: Cid, name: String) -> Chunks {
     body::walked(reader, Walk::files(cid.into(), Scope::All), move |item, output| {
         match item {
             Some(Item::Event(Event::Entry(entry))) => tree.begin(entry, output)?,
-            Some(Item::Event(Event::Data { bytes, .. })) => output.push(bytes),
+            Some(Item::Data(data)) => output.push_span(data),
             Some(_) => {}
             None => output.push(tar_end(tree.file_size)),
         }

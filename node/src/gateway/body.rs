@@ -8,13 +8,13 @@ use futures::{
     StreamExt, TryStreamExt,
     stream::{self, BoxStream},
 };
-use holdfast_content::{Cid, Event, Scope, Walk};
+use holdfast_content::{Cid, Scope, Walk};
 
 use super::{
-    reader::{Item, Reader},
+    reader::{Item, Reader, Span},
     refusal::Refusal,
 };
-use crate::index::Payload;
+use crate::index::{BlockPlace, Payload};
 
 const READ_SIZE: u64 = 256 << 10;
 /// Smaller parts are gathered up to this size before they are sent.
@@ -50,8 +50,8 @@ pub fn file(reader: Reader, cid: Cid, range: Range<u64>) -> Chunks {
     let mut walk = Walk::files(cid.into(), Scope::Entity);
     walk.set_range(range);
     walked(reader, walk, |item, output| {
-        if let Some(Item::Event(Event::Data { bytes, .. })) = item {
-            output.push(bytes);
+        if let Some(Item::Data(data)) = item {
+            output.push_span(data);
         }
         Ok(())
     })
@@ -77,33 +77,52 @@ pub fn walked(
                 *unfinished = None;
             }
         }
-        Ok(output.ready.pop_front().map(|chunk| (chunk, state)))
+        let chunk = match output.ready.pop_front() {
+            None => return Ok(None),
+            Some(Span::Read(bytes)) => bytes,
+            Some(Span::Stored(whole)) => {
+                let first = BlockPlace { length: whole.length.min(READ_SIZE), ..whole };
+                let (offset, length) = (first.range().end, whole.length - first.length);
+                if length > 0 {
+                    output.ready.push_front(Span::Stored(BlockPlace { offset, length, ..whole }));
+                }
+                reader.read(&first.payload, first.range()).await?
+            }
+        };
+        Ok(Some((chunk, state)))
     });
     chunks.boxed()
 }
 
 #[derive(Default)]
 pub struct Output {
-    ready: VecDeque<Bytes>,
+    ready: VecDeque<Span>,
     gathered: BytesMut,
 }
 
 impl Output {
     pub fn push(&mut self, bytes: impl Into<Bytes>) {
-        let bytes = bytes.into();
-        if bytes.len() >= GATHER_SIZE {
-            self.flush();
-            return self.ready.push_back(bytes);
-        }
-        self.gathered.extend_from_slice(&bytes);
-        if self.gathered.len() >= GATHER_SIZE {
-            self.flush();
+        self.push_span(Span::Read(bytes.into()));
+    }
+
+    pub fn push_span(&mut self, span: Span) {
+        match span {
+            Span::Read(bytes) if bytes.len() < GATHER_SIZE => {
+                self.gathered.extend_from_slice(&bytes);
+                if self.gathered.len() >= GATHER_SIZE {
+                    self.flush();
+                }
+            }
+            _ => {
+                self.flush();
+                self.ready.push_back(span);
+            }
         }
     }
 
     fn flush(&mut self) {
         if !self.gathered.is_empty() {
-            self.ready.push_back(self.gathered.split().freeze());
+            self.ready.push_back(Span::Read(self.gathered.split().freeze()));
         }
     }
 }

@@ -1,10 +1,14 @@
 //! Reads the store for one request.
 
-use std::{collections::VecDeque, ops::Range, sync::Arc};
+use std::{
+    collections::VecDeque,
+    ops::Range,
+    sync::{Arc, LazyLock},
+};
 
 use bytes::{Buf, Bytes, BytesMut};
 use futures::{TryStreamExt, stream::BoxStream};
-use holdfast_content::{Cid, DagError, Event, Link, Step, Walk, limits::MAX_BLOCK_SIZE};
+use holdfast_content::{Cid, DagError, Event, Link, Step, Walk, codec, limits::MAX_BLOCK_SIZE};
 
 use super::{locator::Locator, refusal::Refusal};
 use crate::{
@@ -19,10 +23,34 @@ const RUN_SIZE: u64 = 64 << 20;
 /// A gap up to this size is read and dropped, which is quicker than a new request.
 const MAX_GAP: u64 = 512 << 10;
 
+/// A raw block from this size up is left in the store until its bytes are sent.
+const LARGE_LEAF: u64 = 64 << 10;
+
+/// A walk needs only the length of a raw block, so it is fed this instead of a large one. Then a
+/// range reads just its own bytes, and a slow client holds one chunk and not a whole block.
+static STAND_IN: LazyLock<Bytes> = LazyLock::new(|| vec![0; MAX_BLOCK_SIZE as usize].into());
+
 /// What a walk has come to.
 pub enum Item {
-    Block(Link, Bytes),
+    Block(Link, Span),
+    /// The next bytes of a file.
+    Data(Span),
     Event(Event),
+}
+
+/// Bytes that have been read, or that can be.
+pub enum Span {
+    Read(Bytes),
+    Stored(BlockPlace),
+}
+
+impl Span {
+    pub fn len(&self) -> u64 {
+        match self {
+            Self::Read(bytes) => bytes.len() as u64,
+            Self::Stored(place) => place.length,
+        }
+    }
 }
 
 pub struct Reader {
@@ -31,6 +59,8 @@ pub struct Reader {
     located: VecDeque<(Cid, Lookup<BlockPlace>)>,
     /// A path's last block is the first of the walk that follows.
     last_block: Option<(Cid, Bytes)>,
+    /// The block that the stand-in last stood for.
+    last_leaf: Option<BlockPlace>,
     /// The payload and the offset at which the last read of a bucket ended.
     position: Option<(i64, u64)>,
     run: Option<Run>,
@@ -50,6 +80,7 @@ impl Reader {
             locator,
             located: VecDeque::new(),
             last_block: None,
+            last_leaf: None,
             position: None,
             run: None,
         }
@@ -94,8 +125,6 @@ impl Reader {
     }
 
     pub async fn block(&mut self, cid: Cid, walk: Option<&Walk>) -> Result<Bytes, Refusal> {
-        // Reads from memory never wait, and a long walk must not keep the thread to itself.
-        tokio::task::consume_budget().await;
         if let Some(block) = cid.inline_block() {
             return Ok(Bytes::copy_from_slice(block));
         }
@@ -103,6 +132,10 @@ impl Reader {
             return Ok(block.clone());
         }
         let place = self.locate(cid, walk).await?;
+        self.block_at(cid, place).await
+    }
+
+    async fn block_at(&mut self, cid: Cid, place: BlockPlace) -> Result<Bytes, Refusal> {
         if place.length > MAX_BLOCK_SIZE {
             let (cid, size) = (Box::new(cid), place.length);
             return Err(DagError::BlockTooLarge { cid, size, limit: MAX_BLOCK_SIZE }.into());
@@ -114,15 +147,46 @@ impl Reader {
 
     /// Takes `walk` one step further.
     pub async fn next(&mut self, walk: &mut Walk) -> Result<Option<Item>, Refusal> {
+        // Reads from memory never wait, and a long walk must not keep the thread to itself.
+        tokio::task::consume_budget().await;
         Ok(match walk.step()? {
-            Step::Need(link) => {
-                let block = self.block(link.cid, Some(walk)).await?;
-                walk.feed_verified(block.clone())?;
-                Some(Item::Block(link, block))
-            }
+            Step::Need(link) => Some(Item::Block(link, self.feed(walk, link.cid).await?)),
+            Step::Event(Event::Data { bytes, .. }) => Some(Item::Data(self.meant_by(bytes))),
             Step::Event(event) => Some(Item::Event(event)),
             Step::Done => None,
         })
+    }
+
+    async fn feed(&mut self, walk: &mut Walk, cid: Cid) -> Result<Span, Refusal> {
+        let is_at_hand = self.last_block.as_ref().is_some_and(|(last, _)| *last == cid);
+        let block = if cid.codec() == codec::RAW && !is_at_hand {
+            let place = self.locate(cid, Some(walk)).await?;
+            if (LARGE_LEAF..=MAX_BLOCK_SIZE).contains(&place.length) {
+                self.last_leaf = Some(place);
+                walk.feed_verified(STAND_IN.slice(..place.length as usize))?;
+                return Ok(Span::Stored(place));
+            }
+            self.block_at(cid, place).await?
+        } else {
+            self.block(cid, Some(walk)).await?
+        };
+        walk.feed_verified(block.clone())?;
+        Ok(Span::Read(block))
+    }
+
+    /// File data is a slice of the block that was fed, and so may be a slice of the stand-in.
+    fn meant_by(&self, data: Bytes) -> Span {
+        match self.last_leaf {
+            Some(leaf) if STAND_IN.as_ptr_range().contains(&data.as_ptr()) => {
+                let skipped = (data.as_ptr().addr() - STAND_IN.as_ptr().addr()) as u64;
+                Span::Stored(BlockPlace {
+                    offset: leaf.offset + skipped,
+                    length: data.len() as u64,
+                    ..leaf
+                })
+            }
+            _ => Span::Read(data),
+        }
     }
 
     /// Reads a few MiB at most.

@@ -3,7 +3,7 @@
 mod config;
 
 use std::{
-    io::{self, ErrorKind},
+    io::{self, ErrorKind, IsTerminal},
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -73,13 +73,19 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
     (options.range, options.force) = (args.range.clone(), args.force);
     options.limits = Limits { max_bytes: args.max_bytes, max_entries: args.max_entries };
     let output = context.output;
-    let bar = output.progress("Fetching", None);
+    let target = args.output.clone().unwrap_or_else(|| usual_name(&path));
+    let is_printed = target == Path::new("-");
+    let bar = match is_printed && io::stdout().is_terminal() {
+        true => ProgressBar::hidden(),
+        false => output.progress("Fetching", None),
+    };
     let fetcher = fetcher(&args, context)?.observe(observer(output, bar.clone()));
-
-    let target = args.output.unwrap_or_else(|| usual_name(&path));
-    if target == Path::new("-") {
+    bar.enable_steady_tick(Duration::from_millis(200));
+    if is_printed {
         ensure!(!output.is_json(), "--json needs standard output; give -o a file");
-        return match print(&fetcher, &path, &options).await {
+        let printed = print(&fetcher, &path, &options).await;
+        bar.finish_and_clear();
+        return match printed {
             Err(error) if is_broken_pipe(&error) => Ok(()),
             printed => printed,
         };
@@ -87,7 +93,9 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
     let fetched = tokio::select! {
         // The handler is installed by the first poll, which has to come before any file is made.
         biased;
-        Ok(()) = tokio::signal::ctrl_c() => Err(anyhow!("interrupted; the same command goes on from here")),
+        Ok(()) = tokio::signal::ctrl_c() => {
+            Err(anyhow!("interrupted; the same command goes on from here"))
+        }
         fetched = fetcher.get(&path, &target, &options) => fetched.map_err(Into::into),
     };
     bar.finish_and_clear();
@@ -115,7 +123,7 @@ fn fetcher(args: &Args, context: &Context) -> anyhow::Result<Fetcher> {
     let has_sources = !args.from.is_empty() || !config.gateways.is_empty();
     match context.settings.optional_chain() {
         Ok(Some(chain)) => {
-            let providers = Providers::new(chain);
+            let providers = Providers::new(chain).with_timeout(timeout);
             fetcher = fetcher.discover(match context.settings.provider() {
                 Some(provider) => providers.with_provider(provider),
                 None => providers,
