@@ -246,3 +246,31 @@ async fn only_the_leaves_and_shards_that_a_request_needs_are_read() {
     node.get(path, &[]).await.is(200).holds("same");
     node.get(format!("{wide}?format=car&dag-scope=entity&car-dups=y"), &[]).await.is(410);
 }
+
+#[tokio::test]
+#[ignore = "needs HOLDFAST_TEST_S3"]
+async fn needs_s3_blocks_in_a_row_repeated_or_far_apart_are_read_from_a_bucket() {
+    let s3 = std::env::var("HOLDFAST_TEST_S3").expect("HOLDFAST_TEST_S3");
+    let bucket = format!("gateway-{:016x}", rand::random::<u64>());
+    let made = reqwest::Client::new().put(format!("{s3}/{bucket}")).send().await.unwrap();
+    made.error_for_status().unwrap();
+    let mut stack = Stack::without_node().await;
+    stack.provider.node.set(&format!(
+        "store = 's3://{bucket}'\n\
+         s3 = {{ endpoint = '{s3}', access_key_id = 'test', secret_access_key = 'test' }}"
+    ));
+    stack.provider.node.start().await;
+
+    let film = [random_bytes(5, 3 * MIB), random_bytes(5, MIB), random_bytes(6, MIB + 9)].concat();
+    stack.write("folder/film", &film);
+    (0..40).for_each(|it| _ = stack.write(format!("folder/{it}"), (it % 30).to_string()));
+    let (root, node) = (store(&stack, &["folder"]).await, Reader::of(stack.node_url()));
+    node.get(format!("{root}/film"), &[]).await.holds(&film);
+    node.get(format!("{root}/film"), &[("range", "bytes=2000000-")])
+        .await
+        .holds(&film[2_000_000..]);
+    node.get(format!("{root}?format=car"), &[])
+        .await
+        .holds(&Content::of(&stack.path("folder")).payload);
+    assert_eq!(node.get(format!("{root}?format=car&car-dups=y"), &[]).await.blocks().len(), 48);
+}

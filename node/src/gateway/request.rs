@@ -160,7 +160,8 @@ impl Request {
 
     /// Whether the CAR that is asked for has duplicates, if it is one that we can write.
     fn car_dups_under(&self, offer: Option<&Offer>) -> Option<bool> {
-        let setting = |name| self.parameter(&format!("car-{name}")).or(offer?.parameter(name));
+        let setting =
+            |name| self.parameter(&format!("car-{name}")).or_else(|| offer?.parameter(name));
         match (setting("version"), setting("order"), setting("dups")) {
             (None | Some("1"), None | Some("dfs" | "unk"), dups @ (None | Some("y" | "n"))) => {
                 Some(dups == Some("y"))
