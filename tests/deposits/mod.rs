@@ -1,6 +1,7 @@
 //! Paying, uploading, proving, renewing and cancelling.
 
 mod dev;
+mod examples;
 mod faults;
 mod library;
 mod proofs;
