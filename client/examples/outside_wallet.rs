@@ -2,7 +2,7 @@
 //!
 //! With `holdfast dev` running and its `env` sourced: `cargo run --example outside_wallet -- PATH`
 
-use std::{env, error::Error};
+use std::{env, error::Error, path::PathBuf};
 
 use holdfast_client::{
     Chain, Client, HashedPayload, PutPlan,
@@ -27,14 +27,15 @@ impl Wallet {
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn Error>> {
-    let path = env::args_os().nth(1).ok_or("name a file or folder")?;
+    let path = PathBuf::from(env::args_os().nth(1).ok_or("name a file or folder")?);
     let wallet = Wallet(keys::read(env::var("HOLDFAST_KEYPAIR")?.as_ref())?);
     let provider = env::var("HOLDFAST_PROVIDER")?.parse()?;
     let client = Client::new(Chain::new(&env::var("HOLDFAST_URL")?, program::ID)?);
 
-    let payload = Payload::from_paths(&[path.into()], &Options::default(), &|_, _| {})?;
+    let payload = Payload::from_paths(&[path], &Options::default(), &|_, _| {})?;
     let payload = HashedPayload::new(payload, &|_, _| {})?;
-    let plan = client.plan_put(&payload, &wallet.address(), Some(&provider), term(30, None)?).await?;
+    let plan =
+        client.plan_put(&payload, &wallet.address(), Some(&provider), term(30, None)?).await?;
     let PutPlan::Pay(mut order) = plan else { return Err("this is already paid for".into()) };
 
     // A throwaway key signs the upload, so the wallet is asked only once.

@@ -2,6 +2,7 @@
 
 mod cancel;
 mod cid;
+mod completions;
 #[cfg(feature = "localnet")]
 mod demo;
 mod deploy;
@@ -10,6 +11,7 @@ mod dev;
 mod get;
 mod hash;
 mod ls;
+mod man;
 mod node;
 mod pack;
 mod provider;
@@ -63,6 +65,10 @@ pub enum Command {
     /// Run an embedded chain, a node and a funded wallet
     #[cfg(feature = "localnet")]
     Dev(dev::Args),
+    /// Print a completion script for a shell
+    Completions(completions::Args),
+    /// Write the man pages
+    Man(man::Args),
 }
 
 impl Command {
@@ -88,6 +94,8 @@ impl Command {
             Self::Demo(args) => demo::run(args, context).await,
             #[cfg(feature = "localnet")]
             Self::Dev(args) => dev::run(args, context).await,
+            Self::Completions(args) => completions::run(args, context).await,
+            Self::Man(args) => man::run(args, context).await,
         }
     }
 }
