@@ -20,8 +20,12 @@ impl Dag {
         source: &dyn Source,
         progress: Progress,
     ) -> Result<Self, PayloadError> {
-        let mut children = sorted_children(&tree)?;
-        let root = match children.iter().take_while(|&&id| tree.parent(id) == TOP).count() {
+        let mut children: Vec<EntryId> = (TOP + 1..tree.len()).collect();
+        children.sort_by_key(|&id| tree.parent(id));
+        let given = children.partition_point(|&id| tree.parent(id) == TOP);
+        // Two inputs of one name are reported before the long work, not after it.
+        sort_by_name(&tree, &mut children[..given], |&id| id)?;
+        let root = match given {
             0 => return Err(PayloadError::NoInput),
             1 if !options.wrap => children[0],
             _ => TOP,
@@ -82,7 +86,7 @@ impl Dag {
         Ok(level[0])
     }
 
-    fn add_directory(&mut self, edges: Vec<Edge>) -> Result<BlockId, PayloadError> {
+    fn add_directory(&mut self, mut edges: Vec<Edge>) -> Result<BlockId, PayloadError> {
         let (mut name_bytes, mut block_size) = (0, pb::field_size(2));
         for edge in &edges {
             let (name, below) =
@@ -91,6 +95,8 @@ impl Dag {
             block_size += pb::field_size(pb::link_size(self.profile.cid_size(), name, below));
         }
         if !self.profile.shards(edges.len(), name_bytes, block_size) {
+            // Only here: shards go by hash, and sorting a million names is worse than linear.
+            sort_by_name(&self.tree, &mut edges, |edge| edge.name)?;
             return Ok(self.add_node(Shape::Directory, &edges)?);
         }
         let mut hashed: Vec<(u64, Edge)> =
@@ -132,16 +138,16 @@ impl Dag {
     }
 }
 
-/// Every entry but the top, by parent and then by the bytes of its name.
-fn sorted_children(tree: &Tree) -> Result<Vec<EntryId>, PayloadError> {
-    let key = |&id: &EntryId| (tree.parent(id), tree.name(id));
-    let mut children: Vec<EntryId> = (TOP + 1..tree.len()).collect();
-    #[cfg(feature = "parallel")]
-    rayon::slice::ParallelSliceMut::par_sort_unstable_by_key(&mut children[..], key);
-    #[cfg(not(feature = "parallel"))]
-    children.sort_unstable_by_key(key);
-    match children.windows(2).find(|pair| key(&pair[0]) == key(&pair[1])) {
-        Some(pair) => Err(PayloadError::SameName { path: tree.path(pair[0]) }),
-        None => Ok(children),
+/// Sorts the entries of one directory by the bytes of their names, which must differ.
+fn sort_by_name<T>(
+    tree: &Tree,
+    entries: &mut [T],
+    id: fn(&T) -> EntryId,
+) -> Result<(), PayloadError> {
+    let name = |entry: &T| tree.name(id(entry));
+    entries.sort_unstable_by_key(name);
+    match entries.windows(2).find(|pair| name(&pair[0]) == name(&pair[1])) {
+        Some(pair) => Err(PayloadError::SameName { path: tree.path(id(&pair[0])) }),
+        None => Ok(()),
     }
 }
