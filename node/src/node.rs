@@ -7,6 +7,7 @@ use std::{
     time::Duration,
 };
 
+use futures::StreamExt;
 use holdfast_client::ChainError;
 use tokio_util::sync::CancellationToken;
 
@@ -126,6 +127,11 @@ async fn check_surroundings(state: &State) -> Result<(), Error> {
     state.index.check_claim("program", &config.program_id.to_string()).await?;
     let has_run = state.index.check_claim("provider", &config.provider.to_string()).await?;
     if !has_run {
+        if state.store.stored_objects().next().await.is_some() {
+            tracing::error!(
+                "the database is new, but the store is not; run `holdfast node reindex`"
+            );
+        }
         return state.read_standing().await.map(drop);
     }
     match tokio::time::timeout(Duration::from_secs(3), state.read_standing()).await {

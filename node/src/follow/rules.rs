@@ -69,6 +69,10 @@ pub(super) fn step(
             Hold { state: HoldState::Ended, ends_at, seen_slot: read.slot, ..hold.clone() }
         }
     };
+    // Within one slot, Pending is what came before Active.
+    if new.state == HoldState::Pending && hold.state != new.state && read.slot == hold.seen_slot {
+        return Step::Ignore;
+    }
     if new.state != HoldState::Ended {
         return Step::Update(new);
     }
@@ -203,6 +207,9 @@ mod tests {
     #[test]
     fn a_reading_from_an_older_slot_changes_nothing() {
         let read = Snapshot { value: None, slot: 9, now: START + 1000 * DAY };
+        assert_eq!(step(&held(&deposit(5, 6)), &read, true, DAY), Step::Ignore);
+        let pending = Deposit { state: DepositState::Pending, ..deposit(5, 6) };
+        let read = Snapshot { value: Some(pending), slot: 10, now: START };
         assert_eq!(step(&held(&deposit(5, 6)), &read, true, DAY), Step::Ignore);
     }
 

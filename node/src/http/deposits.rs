@@ -1,7 +1,7 @@
 //! `/v1/deposits/{address}`, and its payload as a tus 1.0 upload.
 
 use std::{
-    sync::Arc,
+    sync::{Arc, atomic::Ordering},
     time::{Duration, Instant},
 };
 
@@ -15,7 +15,7 @@ use axum::{
 use bytes::Bytes;
 use futures::{Stream, StreamExt};
 use holdfast_client::{
-    Expected, Snapshot, Unpaid,
+    ChainError, Expected, Snapshot, Unpaid,
     api::{self, DepositReport, TokenError, UploadToken},
     solana::Pubkey,
 };
@@ -23,6 +23,7 @@ use holdfast_client::{
 use super::{Refusal, patience::Patience};
 use crate::{
     Error, State, clock, follow,
+    health::Standing,
     index::PayloadState,
     intake::{self, Paid, Patch, Progress, Turn},
 };
@@ -37,14 +38,18 @@ pub(super) async fn report(
     Path(address): Path<String>,
 ) -> Result<Json<DepositReport>, Refusal> {
     let address = parse_address(&address)?;
-    state.standing().await?;
-    let read = state.chain.deposit(&address).await.map_err(Error::from)?;
-    follow::record(&state, &address, &read).await?;
-    let Some(deposit) = read.value.filter(|deposit| deposit.provider == state.config.provider)
-    else {
+    standing(&state).await?;
+    let no_deposit = || {
         let message = "there is no deposit with this provider at this address";
-        return Err(Refusal::new(StatusCode::NOT_FOUND, "not_found", message));
+        Refusal::new(StatusCode::NOT_FOUND, "not_found", message)
     };
+    let read = state.chain.deposit(&address).await.map_err(|error| match error {
+        ChainError::Unreadable(_) => no_deposit(),
+        error => Error::from(error).into(),
+    })?;
+    follow::record(&state, &address, &read).await?;
+    let deposit = read.value.filter(|deposit| deposit.provider == state.config.provider);
+    let deposit = deposit.ok_or_else(no_deposit)?;
     let hold = state.index.hold(&address, deposit.created_slot).await?;
     let copy = match hold.and_then(|hold| hold.payload) {
         Some(id) => state.index.payload(id).await?,
@@ -154,7 +159,7 @@ async fn authorize(state: &State, address: &str, headers: &HeaderMap) -> Result<
     let address = parse_address(address)?;
     let token = text(headers, header::AUTHORIZATION.as_str()).ok_or(TokenError::Malformed);
     let token: UploadToken = token.and_then(str::parse).map_err(bad_signature)?;
-    if state.standing().await?.terms.is_none() {
+    if standing(state).await?.terms.is_none() {
         return Err(Error::Setting("the provider does not name this node's operator".into()).into());
     }
     let expected = Expected::provider(state.config.provider);
@@ -175,6 +180,15 @@ async fn authorize(state: &State, address: &str, headers: &HeaderMap) -> Result<
     }
     let read = Snapshot { value: verified.deposit, slot: verified.slot, now: verified.now };
     Ok(Paid::new(state, address, read)?)
+}
+
+/// Refuses at once while the RPC is known to be down, since each call would retry for a while.
+async fn standing(state: &State) -> Result<Standing, Refusal> {
+    if state.health.chain_fails.load(Ordering::Relaxed) {
+        let message = "the node cannot use the chain; nothing is lost, so try again shortly";
+        return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "chain_unavailable", message));
+    }
+    Ok(state.standing().await?)
 }
 
 /// The body, with an empty item for each pause in it. It ends in an error if the client is too

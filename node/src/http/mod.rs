@@ -14,7 +14,7 @@ use axum::{
     http::{HeaderValue, StatusCode, header},
     middleware,
     response::Response,
-    routing::{MethodRouter, get, head},
+    routing::{get, head},
 };
 use holdfast_client::api;
 pub(crate) use refusal::Refusal;
@@ -22,22 +22,14 @@ pub(crate) use server::{listen, serve};
 
 use crate::{State, gateway, peering};
 
-/// The node's own routes. A test holds `docs/openapi.json` to this list.
-fn own_routes() -> [(&'static str, MethodRouter<Arc<State>>); 5] {
+fn routes() -> Router<Arc<State>> {
     let payload = head(deposits::offset).patch(deposits::upload).options(deposits::options);
-    [
-        ("/v1/info", get(status::info)),
-        ("/v1/deposits/{address}", get(deposits::report)),
-        ("/v1/deposits/{address}/payload", payload),
-        ("/healthz", get(status::health)),
-        ("/metrics", get(status::metrics)),
-    ]
-}
-
-fn router(state: Arc<State>) -> Router {
-    let routes = own_routes().into_iter();
-    routes
-        .fold(Router::new(), |router, (path, methods)| router.route(path, methods))
+    Router::new()
+        .route("/v1/info", get(status::info))
+        .route("/v1/deposits/{address}", get(deposits::report))
+        .route("/v1/deposits/{address}/payload", payload)
+        .route("/healthz", get(status::health))
+        .route("/metrics", get(status::metrics))
         .method_not_allowed_fallback(async || {
             let message = "this route does not take that method";
             Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "bad_method", message)
@@ -48,7 +40,6 @@ fn router(state: Arc<State>) -> Router {
         .fallback(async || {
             Refusal::new(StatusCode::NOT_FOUND, "not_found", "there is no such route")
         })
-        .with_state(state)
 }
 
 /// Any page may call the API: it has no cookies, and every change is signed.
@@ -65,4 +56,31 @@ fn with_api_headers(mut response: Response) -> Response {
         response.headers_mut().insert(name, HeaderValue::from_static(value));
     }
     response
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    #[test]
+    fn the_openapi_file_has_exactly_the_routers_paths() {
+        // The debug text is the only place where axum lists a router's paths.
+        let router = format!("{:?}", super::routes());
+        let (router, _fallbacks) = router.split_once("fallback_router").unwrap();
+        let paths = router.split('"').filter(|text| text.starts_with('/'));
+        let routed: BTreeSet<String> = paths.map(shape).collect();
+        let file = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/openapi.json");
+        let file: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(file).unwrap()).unwrap();
+        let documented = file["paths"].as_object().unwrap().keys().map(|path| shape(path));
+        assert_eq!(routed, documented.collect());
+    }
+
+    /// Parameters have no names, and a wildcard stands for all that may follow it.
+    fn shape(path: &str) -> String {
+        let mut segments: Vec<&str> =
+            path.split('/').map(|part| if part.starts_with('{') { "{}" } else { part }).collect();
+        segments.dedup();
+        segments.join("/").trim_end_matches('/').to_owned()
+    }
 }

@@ -53,7 +53,7 @@ pub(crate) async fn serve(state: Arc<State>, listener: TcpListener, stopping: Ca
     let limits = &state.config.limits;
     let places = Arc::new(Semaphore::new(limits.connections));
     let refusals = Arc::new(Semaphore::new(REFUSALS_AT_ONCE));
-    let (router, clients) = (super::router(state.clone()), Clients::new(limits));
+    let (router, clients) = (super::routes().with_state(state.clone()), Clients::new(limits));
     let server = Arc::new(Server { state: state.clone(), router, clients, stopping });
     while let Some(accepted) = server.stopping.run_until_cancelled(listener.accept()).await {
         let (socket, peer) = match accepted {

@@ -152,17 +152,17 @@ impl Index {
         upsert(&mut *self.writer.acquire().await?, &hold, None).await
     }
 
-    /// Saves new readings of holds, each unless a newer one is saved already.
+    /// Saves new readings of holds, each unless another reading got there first.
     pub async fn update_holds(&self, changes: &[(Hold, Hold)]) -> Result<(), Error> {
         const SQL: &str = "UPDATE holds SET state = $3, starts_at = $4, ends_at = $5,
             last_paid_for = $6, seen_slot = $7, check_at = $8, proof_due = COALESCE(proof_due, $9)
-            WHERE address = $1 AND created_slot = $2 AND seen_slot <= $7";
+            WHERE address = $1 AND created_slot = $2 AND seen_slot <= $7 AND state = $10";
         if changes.is_empty() {
             return Ok(());
         }
         let mut transaction = self.begin().await?;
         for (old, new) in changes {
-            with_readings(SQL, new).execute(&mut *transaction).await?;
+            with_readings(SQL, new).bind(old.state.name()).execute(&mut *transaction).await?;
             if let Some(payload) = new.payload.filter(|_| old.state != new.state) {
                 pins::review(&mut transaction, payload).await?;
             }

@@ -23,11 +23,12 @@ use std::{
 pub(crate) use blocks::{BlockPlace, Lookup};
 pub(crate) use holds::{Hold, HoldState};
 pub(crate) use payloads::{Payload, PayloadState};
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 pub(crate) use pins::{Pin, PinState};
 use sqlx::{
-    Any, AnyPool, AssertSqlSafe, Row, SqlSafeStr, Transaction,
+    Any, AnyConnection, AnyPool, AssertSqlSafe, Connection, Row, SqlSafeStr, Transaction,
     any::{AnyPoolOptions, AnyRow},
-    migrate::{Migration, MigrationType, Migrator},
+    migrate::{MigrateError, Migration, MigrationType, Migrator},
 };
 pub(crate) use takedowns::target as takedown_target;
 pub(crate) use uploads::{Part, Usage};
@@ -36,6 +37,11 @@ use crate::{Config, Error};
 
 const MIGRATIONS: &[(i64, &str, &str)] =
     &[(1, "start", include_str!("../../migrations/0001_start.sql"))];
+
+/// A deposit is accepted on the strength of a commit, so commits must survive a power cut.
+const SQLITE_SETTINGS: &str = "PRAGMA busy_timeout = 20000; PRAGMA journal_mode = WAL;
+    PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -8192;";
+const POSTGRES_PATIENCE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Index {
     reader: AnyPool,
@@ -51,17 +57,15 @@ impl Index {
     pub async fn open(config: &Config) -> Result<Self, Error> {
         sqlx::any::install_default_drivers();
         let database = config.database.expose();
-        let (reader, writer, sqlite_file) = match database.split_once("://") {
+        let (url, sqlite_file) = match database.split_once("://") {
             None => {
                 let file = std::path::absolute(config.path(database))?;
                 file.parent().map(std::fs::create_dir_all).transpose()?;
-                let writer = sqlite_pool(&file, 1).await?;
-                (sqlite_pool(&file, 4).await?, writer, Some(file))
+                let path = percent_encode(file.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+                (format!("sqlite://{path}?mode=rwc"), Some(file))
             }
             Some((scheme, _)) if ["postgres", "postgresql"].contains(&&*scheme.to_lowercase()) => {
-                let options = AnyPoolOptions::new().acquire_timeout(Duration::from_secs(10));
-                let pool = options.max_connections(16).connect(database).await?;
-                (pool.clone(), pool, None)
+                (database.to_owned(), None)
             }
             Some(_) => {
                 return Err(Error::Setting(
@@ -69,7 +73,27 @@ impl Index {
                 ));
             }
         };
-        migrator(sqlite_file.is_some()).run(&writer).await.map_err(sqlx::Error::from)?;
+        // Not from a pool, which would try again and again and then report only a timeout.
+        let connect = tokio::time::timeout(POSTGRES_PATIENCE, AnyConnection::connect(&url));
+        let mut first = connect.await.unwrap_or(Err(sqlx::Error::PoolTimedOut))?;
+        if sqlite_file.is_some() {
+            sqlx::raw_sql(SQLITE_SETTINGS).execute(&mut first).await?;
+        }
+        let migrator = migrator(sqlite_file.is_some());
+        migrator.run_direct(None, &mut first, false).await.map_err(|error| match error {
+            MigrateError::VersionMissing(_) => {
+                Error::Setting("the database was written by a newer holdfast; run that one".into())
+            }
+            error => sqlx::Error::from(error).into(),
+        })?;
+        first.close().await?;
+        let (reader, writer) = if sqlite_file.is_some() {
+            (sqlite_pool(&url, 4)?, sqlite_pool(&url, 1)?)
+        } else {
+            let options = AnyPoolOptions::new().acquire_timeout(POSTGRES_PATIENCE);
+            let pool = options.max_connections(16).connect_lazy(&url)?;
+            (pool.clone(), pool)
+        };
         let holder = format!("{:016x}", rand::random::<u64>());
         Ok(Self { reader, writer, sqlite_file, holder })
     }
@@ -132,22 +156,17 @@ impl Index {
     }
 }
 
-async fn sqlite_pool(file: &std::path::Path, connections: u32) -> Result<AnyPool, Error> {
-    let path = percent_encoding::percent_encode(
-        file.as_os_str().as_encoded_bytes(),
-        percent_encoding::NON_ALPHANUMERIC,
-    );
-    // A deposit is accepted on the strength of a commit, so commits must survive a power cut.
-    const SETTINGS: &str = "PRAGMA busy_timeout = 20000; PRAGMA journal_mode = WAL;
-        PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -8192;";
+fn sqlite_pool(url: &str, connections: u32) -> sqlx::Result<AnyPool> {
     let options = AnyPoolOptions::new()
         .max_connections(connections)
         .test_before_acquire(false)
         .acquire_timeout(Duration::from_secs(60))
         .after_connect(|connection, _| {
-            Box::pin(async move { sqlx::raw_sql(SETTINGS).execute(connection).await.map(drop) })
+            Box::pin(
+                async move { sqlx::raw_sql(SQLITE_SETTINGS).execute(connection).await.map(drop) },
+            )
         });
-    Ok(options.connect(&format!("sqlite://{path}?mode=rwc")).await?)
+    options.connect_lazy(url)
 }
 
 fn migrator(is_sqlite: bool) -> Migrator {

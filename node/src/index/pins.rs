@@ -74,11 +74,14 @@ pub(super) async fn review(connection: &mut AnyConnection, payload: i64) -> Resu
 }
 
 impl Index {
-    /// Sets the services to pin to. One that is new gets everything that is stored.
+    /// Sets the services to pin to. One that is new gets everything that is stored, and what has
+    /// failed is tried again at once, since the operator may have restarted to mend it.
     pub async fn set_pin_services(&self, names: &[&str]) -> Result<(), Error> {
         let mut transaction = self.begin().await?;
         let query = sqlx::query_scalar("DELETE FROM pin_services RETURNING name");
         let known: Vec<String> = query.fetch_all(&mut *transaction).await?;
+        let retry = sqlx::query("UPDATE pins SET next_at = 0 WHERE next_at > 0");
+        retry.execute(&mut *transaction).await?;
         for &name in names {
             let query =
                 sqlx::query("INSERT INTO pin_services (name) VALUES ($1) ON CONFLICT DO NOTHING");

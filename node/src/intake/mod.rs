@@ -25,7 +25,7 @@ pub(crate) use verifier::Verifier;
 
 use crate::{
     Error, State, follow,
-    index::{Hold, HoldState, Payload},
+    index::{Hold, HoldState, Payload, Usage},
 };
 
 /// A deposit as it was just read from the chain.
@@ -85,10 +85,16 @@ pub(crate) async fn fetch(
     hold: Option<&Hold>,
     bytes: impl Stream<Item = Result<Bytes, Error>> + Send,
 ) -> Result<(), Error> {
-    state
-        .index
-        .begin_receiving(&payload, None, |usage| space::fits(state, usage, &payload))
-        .await?;
+    // A repair gives back the damaged copy's space when it is done, so a full node can make one.
+    let replaced = if hold.is_none() { payload.size() } else { 0 };
+    let admit = |usage: Usage| {
+        space::fits(
+            state,
+            Usage { stored: usage.stored.saturating_sub(replaced), ..usage },
+            &payload,
+        )
+    };
+    state.index.begin_receiving(&payload, None, admit).await?;
     let work = async {
         let receiver = Receiver::open(state, payload).await?.receive(bytes).await?;
         if !receiver.is_whole() {

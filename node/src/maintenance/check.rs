@@ -1,5 +1,7 @@
 //! Reads every payload through, and repairs those that have changed.
 
+use futures::TryStreamExt;
+use holdfast_client::fetch::{Fetcher, Gateway, Providers};
 use holdfast_content::Cid;
 use serde::Serialize;
 
@@ -7,7 +9,7 @@ use super::{Maintenance, Progress};
 use crate::{
     Error,
     index::{Payload, PayloadState},
-    janitor,
+    intake, janitor,
 };
 
 /// What [`Maintenance::check`] found.
@@ -126,6 +128,14 @@ impl Maintenance {
     }
 
     async fn repair(&self, damaged: &Payload) -> Result<(), Error> {
-        Err(Error::Interrupted(format!("no source is known for {}", damaged.cid)))
+        let state = &self.state;
+        let mut fetcher = Fetcher::new().discover(Providers::new(state.chain.clone()));
+        for url in &state.config.repair_from {
+            let source =
+                Gateway::new(url).map_err(|e| Error::Setting(format!("repair_from: {e}")))?;
+            fetcher = fetcher.source(source);
+        }
+        let bytes = fetcher.payload(damaged.cid).map_err(|e| Error::Interrupted(e.to_string()));
+        intake::fetch(state, Payload::new(damaged.cid, damaged.piece), None, bytes).await
     }
 }

@@ -33,6 +33,7 @@ impl Endpoint {
         let base = Url::parse(url.expose()).ok().filter(|url| url.scheme().starts_with("http"));
         let base = base.filter(Url::has_host).ok_or("each URL starts with http:// or https://")?;
         let mut headers = HeaderMap::new();
+        headers.insert(header::TE, HeaderValue::from_static("trailers"));
         if let Some(secret) = authorization {
             let mut value = HeaderValue::from_str(secret.expose())
                 .map_err(|_| "`authorization` should be one line, such as \"Bearer TOKEN\"")?;

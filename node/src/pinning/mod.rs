@@ -21,8 +21,8 @@ use crate::{
 };
 
 const LONGEST_WAIT: Duration = Duration::from_secs(3600);
-/// A pin that the service does not know is sent again at every this many tries.
-const TRIES_PER_SENDING: u64 = 6;
+/// After this many tries, a pin that the service does not know is sent again.
+const TRIES_BEFORE_RESENDING: u64 = 6;
 
 /// What went wrong, in words that hold no key.
 type Failure = String;
@@ -144,7 +144,8 @@ impl Pinner {
         payload: &Payload,
         pin: &mut Pin,
     ) -> Result<(), Failure> {
-        if pin.state == PinState::Queued {
+        let sends_now = pin.state == PinState::Queued;
+        if sends_now {
             self.service.send(state, payload).await?;
             pin.state = PinState::Confirming;
         }
@@ -152,7 +153,7 @@ impl Pinner {
             Verdict::Pinned => pin.state = PinState::Pinned,
             Verdict::Working => {}
             Verdict::Absent(why) => {
-                if pin.attempts.is_multiple_of(TRIES_PER_SENDING) {
+                if !sends_now && pin.attempts >= TRIES_BEFORE_RESENDING {
                     pin.state = PinState::Queued;
                 }
                 return Err(why);
