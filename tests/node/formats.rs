@@ -1,0 +1,44 @@
+//! A node's folder as the first release wrote it. It must open for good, so it is never rewritten.
+
+use std::{fs, path::Path};
+
+use holdfast_client::solana::{Keypair, Pubkey};
+use holdfast_content::Cid;
+
+use super::get;
+use crate::harness::NodeProcess;
+
+const SITE: &str = "bafybeiejlpgeyyq7lcz2cfkiax5kjkhq2dy2ej5swmckpdusw4cvvsmmwu";
+const BARE_PIECE: &str = "bafkzcibcoibc4j2mh2nnrd5avvago5gbjdgnctcqmhmsetqxnm5cj3livqruojq";
+const BLOCKED: &str = "bafkreifoxmlltdp57lgvc54gwnxjylzhximmyc262rfvrecy2x7aeoqsee";
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let target = to.join(entry.file_name());
+        match entry.path() {
+            folder if folder.is_dir() => copy(&folder, &target),
+            file => drop(fs::copy(file, target).unwrap()),
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_config_database_and_store_of_format_1_are_served_and_verified() {
+    let mut node = NodeProcess::configure("", &Pubkey::default(), &Keypair::new());
+    copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/node/format-1"), &node.path(""));
+    let listen = node.config["listen"].clone();
+    node.config = fs::read_to_string(node.path("node.toml")).unwrap().parse().unwrap();
+    node.config["listen"] = listen;
+    assert_eq!(node.cli.ok(&["node", "check"]).await, "3 sound, 0 repaired, 0 failed");
+
+    // Its chain is long gone, and a node starts without one.
+    node.start().await;
+    let text = async |path: String| get(&node, &path).await.text().await.unwrap();
+    assert_eq!(text(format!("/ipfs/{SITE}/hello.txt")).await, "hello\n");
+    assert_eq!(text(format!("/ipfs/{SITE}/lines.txt")).await, "line\n".repeat(27_000));
+    assert_eq!(text(format!("/p/{BARE_PIECE}")).await, "a bare piece\n");
+    assert_eq!(get(&node, &format!("/ipfs/{BLOCKED}")).await.status(), 410);
+    let takedown = fs::read_dir(node.path("store/takedowns")).unwrap().next().unwrap().unwrap();
+    assert_eq!(fs::read_to_string(takedown.path()).unwrap().parse::<Cid>(), BLOCKED.parse());
+}

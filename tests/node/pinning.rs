@@ -1,0 +1,117 @@
+use std::sync::{Arc, Mutex};
+
+use serde_json::Value;
+
+use super::{
+    metric,
+    parcel::{MIB, Parcel},
+    pin_services::{self, Mood, SERVICES, TOKEN, World},
+};
+use crate::harness::{NodeProcess, Stack, eventually};
+
+async fn pin_to_mocks(node: &mut NodeProcess, mood: Mood) -> Arc<Mutex<World>> {
+    let (url, world) = pin_services::start().await;
+    world.lock().unwrap().mood = mood;
+    let table = |kind: &str| {
+        let key = match kind {
+            "filebase" => {
+                format!("bucket = 'b'\naccess_key_id = '{TOKEN}'\nsecret_access_key = 's'")
+            }
+            _ => format!("authorization = 'Bearer {TOKEN}'\nupload_url = '{url}/{kind}/uploads'"),
+        };
+        format!(
+            "[[pin]]\nname = '{kind}'\nkind = '{kind}'\nurl = '{url}/{kind}'\n\
+             gateway_url = '{url}/{kind}/gateway'\n{key}\n"
+        )
+    };
+    node.set(&SERVICES.map(table).concat());
+    node.set("poll_interval = '10ms'");
+    node.start().await;
+    world
+}
+
+async fn pins(node: &NodeProcess) -> Vec<Value> {
+    node.cli.json(&["node", "pins"]).await.as_array().unwrap().clone()
+}
+
+async fn wait_for(node: &NodeProcess, state: &str) {
+    for service in SERVICES {
+        let name = format!("pins{{service=\"{service}\",state=\"{state}\"}}");
+        eventually(&name, async || metric(node, &name).await == 1).await;
+    }
+}
+
+#[tokio::test]
+async fn content_is_pinned_on_each_service_until_it_is_blocked_or_its_last_deposit_ends() {
+    let mut stack = Stack::start().await;
+    let parcel = Parcel::new(1, 2 * MIB);
+    parcel.store(&stack, 5).await;
+    Parcel::bare(vec![1; 100]).store(&stack, 5).await;
+    let (user, _) = stack.add_user().await;
+    parcel.pay_with(&stack, &user, stack.provider.address, parcel.args(20)).await.finish().await;
+    stack.provider.node.kill().await;
+    let world = pin_to_mocks(&mut stack.provider.node, Mood::Honest).await;
+    let (node, pinned) = (&stack.provider.node, || world.lock().unwrap().pinned.len());
+    wait_for(node, "pinned").await;
+    assert!(node.cli.ok(&["node", "pins"]).await.contains(&format!("{} kubo pinned", parcel.cid)));
+
+    node.cli.ok(&["node", "block", &parcel.cid.to_string()]).await;
+    eventually("it is unpinned", async || pinned() == 0).await;
+    node.cli.ok(&["node", "unblock", &parcel.cid.to_string()]).await;
+    eventually("it is pinned again", async || pinned() == 4).await;
+
+    super::end_of_life::pass(&stack, 10).await;
+    wait_for(node, "pinned").await;
+    world.lock().unwrap().mood = Mood::Refuses;
+    stack.jump(10).await;
+    wait_for(node, "unpinning").await;
+    world.lock().unwrap().mood = Mood::Honest;
+    eventually("no pin is left", async || pinned() == 0 && pins(node).await.is_empty()).await;
+}
+
+/// `errors` are words from each service's error, in the order of [`SERVICES`].
+async fn is_reported_and_retried_after_a_restart(mood: Mood, errors: [&str; 4]) {
+    let mut stack = Stack::without_node().await;
+    let world = pin_to_mocks(&mut stack.provider.node, mood).await;
+    Parcel::new(1, 2 * MIB).store(&stack, 5).await;
+    let node = &mut stack.provider.node;
+    eventually("each has failed", async || {
+        pins(node).await.iter().filter(|pin| pin["error"].is_string()).count() == 4
+    })
+    .await;
+    for (pin, words) in pins(node).await.iter().zip(errors) {
+        let error = pin["error"].as_str().unwrap();
+        assert!(
+            pin["state"] != "pinned" && error.contains(words) && !error.contains(TOKEN),
+            "{pin}"
+        );
+    }
+    node.kill().await;
+    world.lock().unwrap().mood = Mood::Honest;
+    node.start().await;
+    wait_for(node, "pinned").await;
+    assert!(!node.log().contains(TOKEN));
+}
+
+#[tokio::test]
+async fn a_refused_key_is_reported_and_never_shown() {
+    is_reported_and_retried_after_a_restart(Mood::Refuses, ["403"; 4]).await;
+}
+
+#[tokio::test]
+async fn a_failure_inside_a_success_is_not_taken_for_a_pin() {
+    let errors = ["not enough peers", "no root", "not found locally", "does not list"];
+    is_reported_and_retried_after_a_restart(Mood::FailsQuietly, errors).await;
+}
+
+#[tokio::test]
+async fn another_root_is_not_taken_for_a_pin() {
+    is_reported_and_retried_after_a_restart(Mood::OtherRoot, ["another root"; 4]).await;
+}
+
+#[tokio::test]
+async fn an_echo_of_the_header_is_not_taken_for_a_pin() {
+    let errors =
+        ["context canceled", "gateway answers 504", "does not list", "gateway answers 504"];
+    is_reported_and_retried_after_a_restart(Mood::Echoes, errors).await;
+}

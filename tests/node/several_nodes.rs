@@ -1,0 +1,154 @@
+//! Nodes that share PostgreSQL and S3.
+
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
+use url::Url;
+
+use super::{
+    get, get_json,
+    link::Cable,
+    parcel::{MIB, Parcel, assert_refused, http},
+};
+use crate::harness::{NodeProcess, Stack, eventually};
+
+/// A new database and a new bucket.
+struct Backends {
+    database: Url,
+    s3: String,
+    name: String,
+}
+
+impl Backends {
+    async fn new() -> Self {
+        let variable = |name| std::env::var(name).expect(name);
+        let mut database = Url::parse(&variable("HOLDFAST_TEST_POSTGRES")).unwrap();
+        let name = format!("node{:x}", rand::random::<u64>());
+        database.set_path(&name);
+        let backends = Self { database, s3: variable("HOLDFAST_TEST_S3"), name };
+        backends.administer("CREATE DATABASE {}").await;
+        backends.s3(reqwest::Method::PUT, "").await;
+        backends
+    }
+
+    async fn administer(&self, sql: &str) {
+        let server = std::env::var("HOLDFAST_TEST_POSTGRES").unwrap();
+        let mut connection = PgConnection::connect(&server).await.unwrap();
+        let sql = AssertSqlSafe(sql.replace("{}", &self.name));
+        sqlx::raw_sql(sql).execute(&mut connection).await.unwrap();
+    }
+
+    /// The test server does not check signatures.
+    async fn s3(&self, method: reqwest::Method, query: &str) -> String {
+        let request = http().request(method, format!("{}/{}{query}", self.s3, self.name));
+        request.send().await.unwrap().error_for_status().unwrap().text().await.unwrap()
+    }
+
+    /// How many objects lie under `folder`.
+    async fn objects(&self, folder: &str) -> usize {
+        let query = format!("?list-type=2&prefix=a/b/{folder}");
+        self.s3(reqwest::Method::GET, &query).await.matches("<Key>").count()
+    }
+
+    fn configure(&self, node: &mut NodeProcess, database: &Url, s3: &str) {
+        node.set(&format!(
+            "database = '{database}'\nstore = 's3://{}/a/b'\n\
+             s3 = {{ endpoint = '{s3}', access_key_id = 'test', secret_access_key = 'test' }}",
+            self.name
+        ));
+    }
+
+    async fn prover(&self) -> Option<String> {
+        let mut connection = PgConnection::connect(self.database.as_str()).await.unwrap();
+        let query = sqlx::query_scalar("SELECT holder FROM leases WHERE name LIKE 'prov%'");
+        query.fetch_optional(&mut connection).await.unwrap()
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs HOLDFAST_TEST_POSTGRES and HOLDFAST_TEST_S3"]
+async fn needs_postgres_and_s3_two_nodes_share_uploads_and_proofs_while_one_is_killed() {
+    let (backends, mut stack) = tokio::join!(Backends::new(), Stack::without_node());
+    let provider = &mut stack.provider;
+    let mut second =
+        NodeProcess::configure(stack.localnet.url(), &provider.address, &provider.operator);
+    for node in [&mut provider.node, &mut second] {
+        backends.configure(node, &backends.database, &backends.s3);
+    }
+    provider.node.start().await;
+    eventually("the first node is the prover", async || backends.prover().await.is_some()).await;
+    second.start().await;
+
+    // Each request goes to the other node, as behind a load balancer.
+    let alternating = Parcel::new(1, 4 * MIB);
+    let upload = alternating.pay(&stack, 30).await;
+    for (part, node) in
+        [&stack.provider.node, &second, &stack.provider.node].into_iter().enumerate()
+    {
+        assert_eq!(upload.to(node).send_part(part * MIB..(part + 1) * MIB).await.status(), 204);
+    }
+    assert_eq!(upload.to(&second).send(3 * MIB).await.status(), 204);
+    assert_eq!(alternating.served(&stack.provider.node).await, 200);
+
+    let raced = Parcel::new(2, 3 * MIB).pay(&stack, 30).await;
+    let rival = raced.to(&second);
+    tokio::join!(raced.finish(), rival.finish());
+    assert_eq!(raced.parcel.served(&second).await, 200);
+
+    assert_eq!(stack.warp(5).await.proven, 2);
+    let proofs = |node: &NodeProcess| node.log().matches("proven deposit").count();
+    eventually("one node proved both", async || {
+        proofs(&stack.provider.node) + proofs(&second) == 2
+    })
+    .await;
+    assert_eq!(proofs(&second), 0);
+
+    let large = Parcel::new(3, 20 * MIB);
+    let upload = large.pay(&stack, 30).await;
+    let _socket = upload.stall_after(9 * MIB + 5).await;
+    stack.provider.node.kill().await;
+    assert_eq!(upload.to(&second).offset().await, 9 * MIB + 5);
+    assert_eq!(upload.to(&second).send(9 * MIB + 5).await.status(), 204);
+    assert_eq!(large.served(&second).await, 200);
+    stack.jump(5).await;
+    eventually("the other node takes over", async || proofs(&second) == 3).await;
+
+    stack.provider.node.start().await;
+    assert_eq!(large.served(&stack.provider.node).await, 200);
+    assert_eq!(second.cli.ok(&["node", "check"]).await, "3 sound, 0 repaired, 0 failed");
+    eventually("nothing is staged", async || backends.objects("uploads").await == 0).await;
+    assert_eq!(backends.objects("payloads").await, 3);
+    stack.jump(40).await;
+    eventually("the bucket is empty", async || backends.objects("").await == 0).await;
+    assert!(!backends.s3(reqwest::Method::GET, "?uploads").await.contains("<Upload>"));
+}
+
+#[tokio::test]
+#[ignore = "needs HOLDFAST_TEST_POSTGRES and HOLDFAST_TEST_S3"]
+async fn needs_postgres_and_s3_a_dropped_database_or_store_is_named_and_the_node_recovers() {
+    let (backends, mut stack) = tokio::join!(Backends::new(), Stack::without_node());
+    let (database, s3) =
+        tokio::join!(Cable::to(backends.database.as_str()), Cable::to(&backends.s3));
+    backends.configure(&mut stack.provider.node, &database.url, s3.url.as_str());
+    stack.provider.node.start().await;
+    let (node, parcel) = (&stack.provider.node, Parcel::new(1, 3 * MIB));
+    let upload = parcel.pay(&stack, 30).await;
+    let health = async |part: &str| get_json(node, "/healthz").await[part] == true;
+
+    for (part, cable, sent) in [("database", &database, MIB), ("store", &s3, 2 * MIB)] {
+        assert_eq!(upload.send_part(upload.offset().await..sent).await.status(), 204);
+        cable.set_cut(true);
+        assert_refused(upload.send(sent).await, 503, &format!("{part}_unavailable"), part).await;
+        eventually("the node knows", async || !health(part).await).await;
+        assert_eq!(get(node, "/healthz").await.status(), 503);
+        cable.set_cut(false);
+        eventually("the node recovers", async || health(part).await).await;
+        assert_eq!(upload.offset().await, sent);
+    }
+    upload.finish().await;
+
+    backends.administer("DROP DATABASE {} WITH (FORCE)").await;
+    eventually("the log names it", async || node.log().contains("does not exist")).await;
+    backends.administer("CREATE DATABASE {}").await;
+    assert_eq!(node.cli.json(&["node", "reindex"]).await["deposits"], 1);
+    eventually("it is served again", async || parcel.served(node).await == 200).await;
+    assert!(!node.log().contains(backends.database.password().unwrap()));
+}
