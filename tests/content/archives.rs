@@ -19,7 +19,8 @@ async fn what_pack_writes_unpack_restores_through_files_and_through_pipes() {
     let car = piped(&cli, &["pack", "input", "-o", "-"], b"").await;
     assert!(car == fs::read(cli.path("x.car")).unwrap());
     piped(&cli, &["unpack", "-", "-o", "from/pipe"], &car).await;
-    assert_eq!(cli.ok(&["unpack", "x.car", "-o", "from/file"]).await, cid);
+    let unpacked = cli.json(&["unpack", "x.car", "-o", "from/file"]).await;
+    assert_eq!(unpacked, serde_json::json!({ "cid": cid, "entries": 4, "size": bytes.len() }));
     for output in ["from/pipe", "from/file"] {
         assert!(fs::read(cli.path(output).join("link")).unwrap() == bytes);
         assert_eq!(cli.ok(&["hash", output]).await, cid);

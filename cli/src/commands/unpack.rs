@@ -48,7 +48,7 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
         ));
     }
     let totals = unpacked.totals;
-    output.result(&json!({ "cid": root, "entries": totals.entries, "bytes": totals.bytes }), root)
+    output.result(&json!({ "cid": root, "entries": totals.entries, "size": totals.bytes }), root)
 }
 
 fn unpack(args: &Args, output: &Output) -> anyhow::Result<(Cid, Unpacked)> {
