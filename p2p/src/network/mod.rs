@@ -1,0 +1,187 @@
+//! A libp2p peer: TCP and QUIC, Noise, Yamux, identify, Kademlia, gossipsub and Bitswap.
+
+mod address;
+mod announce;
+mod behaviour;
+mod dht;
+mod driver;
+mod gossip;
+mod records;
+mod streams;
+#[cfg(test)]
+pub(crate) mod tests;
+
+use std::{io, sync::Arc};
+
+use bytes::Bytes;
+use futures::{AsyncRead, AsyncReadExt, Stream};
+use holdfast_content::Cid;
+use libp2p::{Multiaddr, PeerId};
+use tokio::sync::{Semaphore, mpsc, watch};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+pub use self::address::{PeerAddress, Provider};
+use self::driver::Driver;
+pub(crate) use self::{
+    driver::Link,
+    gossip::{Heard, Topics},
+};
+use crate::{BitswapLimits, BitswapStats, Blocks, FetchError, Identity, Serving, bitswap::Bitswap};
+
+/// How a peer joins the network. The default listens nowhere and knows no one.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct NetworkConfig {
+    /// `/ip4/HOST/tcp/PORT` or `/ip4/HOST/udp/PORT/quic-v1`, or `ip6`. Port 0 picks a free one.
+    /// A peer that listens is a DHT server; one that does not is only a client.
+    pub listen: Vec<Multiaddr>,
+    /// Where others reach this peer, if not at its listening addresses.
+    pub announce: Vec<Multiaddr>,
+    /// Peers to stay connected to, through which the DHT is joined.
+    pub bootstrap: Vec<PeerAddress>,
+    pub max_connections: u32,
+    pub bitswap: BitswapLimits,
+}
+
+impl Default for NetworkConfig {
+    fn default() -> Self {
+        Self {
+            listen: Vec::new(),
+            announce: Vec::new(),
+            bootstrap: Vec::new(),
+            max_connections: 512,
+            bitswap: BitswapLimits::default(),
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum NetworkError {
+    #[error("{text:?} is not a peer's address: {reason}; one looks like /ip4/HOST/tcp/PORT/p2p/ID")]
+    Address { text: String, reason: &'static str },
+    #[error("cannot listen on {address}: {reason}")]
+    Listen { address: Multiaddr, reason: String },
+    #[error("cannot set up libp2p: {0}")]
+    Setup(Box<dyn std::error::Error + Send + Sync>),
+}
+
+/// A running peer. Clones share it, and it stops when the last one is dropped.
+#[derive(Clone)]
+pub struct Network(Arc<Inner>);
+
+struct Inner {
+    identity: Identity,
+    peer_id: PeerId,
+    link: Link,
+    bitswap: Arc<Bitswap>,
+    addresses: watch::Receiver<Vec<Multiaddr>>,
+    lanes: Semaphore,
+    stop: DropGuard,
+}
+
+impl Network {
+    /// Binds the listeners and begins to dial the bootstrap peers. Needs a Tokio runtime.
+    pub async fn start(identity: Identity, config: NetworkConfig) -> Result<Self, NetworkError> {
+        let swarm = behaviour::swarm(&identity, &config).map_err(NetworkError::Setup)?;
+        let peer_id = *swarm.local_peer_id();
+        let (link, commands) = Link::new();
+        let bitswap = Bitswap::new(link.clone(), config.bitswap.clone());
+        let (published, addresses) = watch::channel(Vec::new());
+        let driver = Driver::start(swarm, config, bitswap.clone(), published).await?;
+        let stop = CancellationToken::new();
+        tokio::spawn(driver.run(commands, stop.clone()));
+        let (lanes, stop) = (Semaphore::new(announce::LANES), stop.drop_guard());
+        Ok(Self(Arc::new(Inner { identity, peer_id, link, bitswap, addresses, lanes, stop })))
+    }
+
+    /// Closes every listener and connection, for all clones.
+    pub fn stop(&self) {
+        self.0.stop.token().cancel();
+    }
+
+    pub fn identity(&self) -> &Identity {
+        &self.0.identity
+    }
+
+    pub fn peer_id(&self) -> PeerId {
+        self.0.peer_id
+    }
+
+    /// Where others can reach this peer.
+    pub fn addresses(&self) -> Vec<PeerAddress> {
+        let peer = self.peer_id();
+        let addresses = self.0.addresses.borrow();
+        addresses.iter().map(|address| PeerAddress { peer, address: address.clone() }).collect()
+    }
+
+    pub fn stats(&self) -> BitswapStats {
+        self.0.bitswap.stats()
+    }
+
+    /// Answers other peers' wants from `blocks`, until the result is dropped.
+    pub fn serve(&self, blocks: Arc<dyn Blocks>) -> Serving {
+        self.0.bitswap.serve(blocks)
+    }
+
+    /// Other peers that the DHT names for `cid`, as they are found: at most 32, within 30 seconds.
+    pub fn providers(&self, cid: Cid) -> impl Stream<Item = Provider> + Send + Unpin + use<> {
+        let (found, mut providers) = mpsc::channel(dht::MAX_PROVIDERS_FOUND);
+        self.link().send(move |driver| {
+            driver.swarm.behaviour_mut().dht.search(cid.multihash().into(), found);
+        });
+        futures::stream::poll_fn(move |context| providers.poll_recv(context))
+    }
+
+    /// Makes sure of a connection to a peer.
+    pub async fn connect(&self, to: &Provider) -> Result<(), FetchError> {
+        let is_connected = || self.0.bitswap.is_connected(&to.peer);
+        if is_connected() {
+            return Ok(());
+        }
+        let Err(reason) = self.link().dial(to.clone()).await else { return Ok(()) };
+        // A lookup dials the peers that it hears of, nearest first, and none is nearer than this.
+        self.nearest_peers(to.peer.to_bytes()).await;
+        if is_connected() { Ok(()) } else { Err(FetchError::Unreachable(reason)) }
+    }
+
+    /// Fetches one block from one peer, and verifies it. Calls may run many at a time, and share
+    /// their messages. Dropping the future cancels the want.
+    pub async fn block(&self, from: &Provider, cid: Cid) -> Result<Bytes, FetchError> {
+        cid.verifier().map_err(FetchError::Unverifiable)?;
+        if let Some(block) = cid.inline_block() {
+            return Ok(Bytes::copy_from_slice(block));
+        }
+        self.connect(from).await?;
+        self.0.bitswap.fetch(&from.peer, cid).await
+    }
+
+    fn link(&self) -> &Link {
+        &self.0.link
+    }
+
+    async fn nearest_peers(&self, key: Vec<u8>) -> Vec<Provider> {
+        let peers =
+            self.link().ask(|driver, reply| driver.swarm.behaviour_mut().dht.look_up(key, reply));
+        peers.await.unwrap_or_default()
+    }
+}
+
+/// Reads the varint that leads a message, and refuses one above `limit`.
+pub(crate) async fn read_length(
+    stream: &mut (impl AsyncRead + Unpin),
+    limit: usize,
+) -> io::Result<usize> {
+    let mut length = 0;
+    for shift in [0, 7, 14, 21] {
+        let mut byte = [0];
+        stream.read_exact(&mut byte).await?;
+        length |= usize::from(byte[0] & 0x7f) << shift;
+        if length > limit {
+            break;
+        } else if byte[0] < 0x80 {
+            return Ok(length);
+        }
+    }
+    Err(io::Error::new(io::ErrorKind::InvalidData, "a message is over the size limit"))
+}

@@ -1,0 +1,124 @@
+use std::{collections::HashMap, time::Duration};
+
+use async_trait::async_trait;
+use futures::StreamExt;
+use holdfast_content::codec;
+use libp2p::kad::KBucketKey;
+
+use super::*;
+
+pub const TCP: &str = "/ip4/127.0.0.1/tcp/0";
+pub const QUIC: &str = "/ip4/127.0.0.1/udp/0/quic-v1";
+
+/// Blocks by multihash. Nothing checks them, so they may be wrong.
+struct Shelf(HashMap<Vec<u8>, Bytes>);
+
+#[async_trait]
+impl Blocks for Shelf {
+    async fn block(&self, cid: Cid) -> Option<Bytes> {
+        self.0.get(&cid.multihash()).cloned()
+    }
+}
+
+pub fn serve(network: &Network, blocks: impl IntoIterator<Item = (Cid, Bytes)>) -> Serving {
+    let blocks = blocks.into_iter().map(|(cid, block)| (cid.multihash(), block));
+    network.serve(Arc::new(Shelf(blocks.collect())))
+}
+
+pub async fn start(configure: impl FnOnce(&mut NetworkConfig)) -> Network {
+    let mut config = NetworkConfig { listen: vec![TCP.parse().unwrap()], ..Default::default() };
+    configure(&mut config);
+    Network::start(Identity::generate(), config).await.unwrap()
+}
+
+pub async fn join(other: &Network) -> Network {
+    start(|config| config.bootstrap = other.addresses()).await
+}
+
+async fn client_of(other: &Network) -> Network {
+    start(|config| (config.listen, config.bootstrap) = (vec![], other.addresses())).await
+}
+
+pub fn provider(network: &Network) -> Provider {
+    network.addresses().remove(0).into()
+}
+
+pub async fn raw_stream(from: &Network, to: &Network) -> libp2p::Stream {
+    from.connect(&provider(to)).await.unwrap();
+    from.link().open(to.peer_id(), crate::bitswap::PROTOCOL).await.unwrap()
+}
+
+pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {
+    let deadline = std::time::Instant::now() + Duration::from_secs(120);
+    while !holds().await {
+        assert!(std::time::Instant::now() < deadline, "gave up waiting until {what}");
+        tokio::time::sleep(Duration::from_millis(50)).await;
+    }
+}
+
+#[tokio::test]
+async fn a_client_finds_a_provider_and_its_address_through_a_third_peer() {
+    let hub = start(|_| {}).await;
+    let holder = join(&hub).await;
+    let cids = Vec::from_iter((0..1500u32).map(|n| Cid::of(codec::RAW, &n.to_le_bytes())));
+    assert!(!holder.announce(&cids).await.contains(&false));
+
+    let client = client_of(&hub).await;
+    for cid in [cids[0], cids[700], cids[1499]] {
+        assert_eq!(client.providers(cid).collect::<Vec<_>>().await, [provider(&holder)]);
+        assert_eq!(holder.providers(cid).count().await, 0, "a peer does not find itself");
+    }
+    assert_eq!(client.providers(Cid::of(codec::RAW, b"unknown")).count().await, 0);
+}
+
+#[tokio::test]
+async fn an_announcement_passes_only_once_another_peer_returns_it() {
+    let (alone, cid) = (start(|_| {}).await, Cid::of(codec::RAW, b"block"));
+    assert_eq!(alone.announce(&[cid]).await, [false]);
+    let _other = join(&alone).await;
+    eventually("it passes", async || alone.announce(&[cid]).await == [true]).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn records_reach_their_nearest_peers_in_a_network_larger_than_one_bucket() {
+    let mut peers = vec![start(|_| {}).await];
+    for _ in 0..24 {
+        peers.push(join(&peers[0]).await);
+    }
+    let (holder, others) = peers.split_last().unwrap();
+    for other in others {
+        holder.connect(&provider(other)).await.unwrap();
+    }
+    let cids = Vec::from_iter((0..24u8).map(|n| Cid::of(codec::RAW, &[n])));
+    eventually("all pass", async || !holder.announce(&cids).await.contains(&false)).await;
+    for cid in cids {
+        let key = KBucketKey::new(cid.multihash());
+        let distance = |peer: &&Network| key.distance(&KBucketKey::from(peer.peer_id()));
+        let (nearest, holder) = (others.iter().min_by_key(distance).unwrap(), holder.peer_id());
+        let is_kept = nearest.link().ask(move |driver, reply| {
+            _ = reply.send(driver.records().addresses(&cid.multihash().into(), &holder).is_some());
+        });
+        assert_eq!(is_kept.await, Some(true));
+    }
+}
+
+#[tokio::test]
+async fn a_peer_is_reached_by_its_id_alone() {
+    let hub = start(|_| {}).await;
+    let (wanted, client) = (join(&hub).await, client_of(&hub).await);
+    let by_id = Provider::from(wanted.identity().key());
+    eventually("it connects", async || client.connect(&by_id).await.is_ok()).await;
+}
+
+#[tokio::test]
+async fn a_port_in_use_and_a_wrong_peer_id_are_named() {
+    let first = start(|_| {}).await;
+    let taken = provider(&first).addresses;
+    let config = NetworkConfig { listen: taken.clone(), ..Default::default() };
+    let error = Network::start(Identity::generate(), config).await.err().unwrap();
+    assert!(error.to_string().contains("in use"), "{error}");
+
+    let impostor = Provider { peer: PeerId::random(), addresses: taken };
+    let error = start(|_| {}).await.connect(&impostor).await.unwrap_err();
+    assert!(error.to_string().contains(&first.peer_id().to_string()), "{error}");
+}
