@@ -8,7 +8,7 @@ use holdfast_client::{
     solana::{Keypair, Pubkey, Signer},
 };
 use holdfast_localnet::Localnet;
-use holdfast_node::{Config, Node};
+use holdfast_node::{Config, Node, P2pConfig};
 
 pub const WALLET_LAMPORTS: u64 = 1000 * 1_000_000_000;
 
@@ -44,6 +44,7 @@ impl Embedded {
 
         let mut config = Config::new(node_folder, localnet.url(), provider);
         config.poll_interval = Duration::from_millis(250);
+        config.p2p = P2pConfig::loopback();
         let operator = config.init()?;
         cheats.set_balance(&operator, WALLET_LAMPORTS).await?;
 

@@ -38,7 +38,7 @@ pub use config::{Config, Limits, LogFormat, PinKind, PinService, S3, Secret};
 pub use error::Error;
 pub use maintenance::{CheckReport, Finding, Maintenance, PinReport, ReindexReport};
 pub use node::Node;
-pub use peering::Config as P2pConfig;
+pub use peering::{Config as P2pConfig, Provide};
 use state::State;
 
 /// Runs file or CPU work off the async threads.

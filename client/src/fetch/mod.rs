@@ -14,6 +14,8 @@
 //! # Ok(()) }
 //! ```
 
+#[cfg(feature = "p2p")]
+mod bitswap;
 mod cache;
 mod download;
 mod error;
@@ -37,6 +39,8 @@ use std::{
     },
 };
 
+#[cfg(feature = "p2p")]
+pub use bitswap::Peers;
 use bytes::Bytes;
 pub use cache::Cache;
 pub use error::FetchError;

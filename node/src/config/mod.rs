@@ -2,7 +2,7 @@
 
 mod limits;
 mod services;
-mod units;
+pub(crate) mod units;
 
 use std::{
     fs::{self, File, OpenOptions},

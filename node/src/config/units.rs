@@ -66,7 +66,7 @@ pub(super) fn duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Dur
         .ok_or_else(|| D::Error::custom(r#"expected a time such as "30s", "6h" or "7 days""#))
 }
 
-pub(super) fn size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+pub(crate) fn size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
     match toml::Value::deserialize(deserializer)? {
         toml::Value::Integer(bytes) => u64::try_from(bytes).ok(),
         toml::Value::String(text) => parse_size(&text),

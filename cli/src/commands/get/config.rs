@@ -7,6 +7,7 @@ use std::{
 
 use anyhow::{Context, anyhow, ensure};
 use holdfast_client::fetch::Cache;
+use holdfast_p2p::PeerAddress;
 use serde::Deserialize;
 
 const VERSION: u32 = 1;
@@ -16,7 +17,7 @@ const VERSION: u32 = 1;
 pub struct Config {
     version: u32,
     pub gateways: Vec<String>,
-    pub bootstrap: Vec<String>,
+    pub bootstrap: Vec<PeerAddress>,
     pub timeout_seconds: u32,
     cache_mib: u32,
     cache_dir: Option<PathBuf>,

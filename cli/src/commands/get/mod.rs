@@ -10,11 +10,12 @@ use std::{
 
 use anyhow::{Context as _, anyhow, bail, ensure};
 use futures::TryStreamExt;
-use holdfast_client::fetch::{ByteRange, Event, Fetcher, Gateway, GetOptions, Providers};
+use holdfast_client::fetch::{ByteRange, Event, Fetcher, Gateway, GetOptions, Peers, Providers};
 use holdfast_content::{
     Cid, ContentPath, Limits,
     piece::{Piece, PieceCid},
 };
+use holdfast_p2p::PeerAddress;
 use indicatif::{HumanBytes, ProgressBar};
 use serde::Serialize;
 use tokio::io::AsyncWriteExt;
@@ -30,9 +31,12 @@ pub struct Args {
     /// The file or folder to write, or - for standard output [default: the content's name]
     #[arg(long, short, value_name = "OUT")]
     output: Option<PathBuf>,
-    /// A node or trustless gateway to ask first; may be repeated
-    #[arg(long, value_name = "URL")]
+    /// A node, trustless gateway or Bitswap peer to ask first; may be repeated
+    #[arg(long, value_name = "URL|MULTIADDR")]
     from: Vec<String>,
+    /// A peer through which to find providers in the DHT; may be repeated
+    #[arg(long, value_name = "MULTIADDR", env = "HOLDFAST_BOOTSTRAP", value_delimiter = ',')]
+    bootstrap: Vec<PeerAddress>,
     /// Only these bytes of a file, counted from 0: FIRST-LAST, FIRST- or -COUNT
     #[arg(long, allow_hyphen_values = true)]
     range: Option<ByteRange>,
@@ -116,11 +120,21 @@ fn fetcher(args: &Args, context: &Context) -> anyhow::Result<Fetcher> {
     let timeout = Duration::from_secs(config.timeout_seconds.into());
     let gateway = |url: &String| Gateway::new(url).map(|gateway| gateway.with_timeout(timeout));
     let gateways: Result<Vec<_>, _> = config.gateways.iter().map(gateway).collect();
-    let mut fetcher = Fetcher::new().gateways(gateways.context("bad gateway in the config")?);
+    let gateways = gateways.context("bad gateway in the config")?;
+    let bootstrap = [&args.bootstrap[..], &config.bootstrap].concat();
+    let has_sources = !args.from.is_empty() || !gateways.is_empty() || !bootstrap.is_empty();
+    let peers = Peers::new(bootstrap.clone());
+    let mut fetcher = match bootstrap.is_empty() {
+        true => Fetcher::new().gateways(gateways),
+        false => Fetcher::new().discover(peers.clone().with_fallback(gateways)),
+    };
     for source in &args.from {
-        fetcher = fetcher.source(gateway(source).context("bad --from")?);
+        fetcher = match source.trim().starts_with('/') {
+            true => fetcher
+                .shared_source(peers.source(source.parse::<PeerAddress>().context("bad --from")?)),
+            false => fetcher.source(gateway(source).context("bad --from")?),
+        };
     }
-    let has_sources = !args.from.is_empty() || !config.gateways.is_empty();
     match context.settings.optional_chain() {
         Ok(Some(chain)) => {
             let providers = Providers::new(chain).with_timeout(timeout);
@@ -132,8 +146,8 @@ fn fetcher(args: &Args, context: &Context) -> anyhow::Result<Fetcher> {
         _ if has_sources => {}
         Err(error) => return Err(error),
         Ok(None) => bail!(
-            "there is nowhere to fetch from; pass --from with a node's or a gateway's URL, or \
-             --url with a cluster on which to look for providers"
+            "there is nowhere to fetch from; pass --from with a node's or a gateway's URL, \
+             --bootstrap with an IPFS peer, or --url with a cluster on which to look for providers"
         ),
     }
     Ok(match config.cache().filter(|_| !args.no_cache) {

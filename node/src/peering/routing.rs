@@ -1,0 +1,112 @@
+//! `GET /routing/v1/providers/{cid}` of the Delegated Routing API: this node, then the DHT's.
+
+use std::{convert::Infallible, sync::Arc, time::Duration};
+
+use axum::{
+    Json, Router,
+    body::Body,
+    extract::{self, Path},
+    http::{HeaderMap, HeaderValue, StatusCode, header},
+    middleware,
+    response::{IntoResponse, Response},
+    routing::get,
+};
+use futures::{StreamExt, stream};
+use holdfast_content::Cid;
+use holdfast_p2p::{Network, Provider};
+use serde_json::{Value, json};
+use tokio::{sync::Semaphore, time::sleep};
+
+use super::blocks::servable;
+use crate::{State, http::Refusal, index::Lookup};
+
+const NDJSON: &str = "application/x-ndjson";
+const MAX_LOOKUPS: usize = 16;
+const LOOKUP_TIME: Duration = Duration::from_secs(10);
+/// A reader who can fetch from us does not wait long for others.
+const LOOKUP_TIME_IF_HELD: Duration = Duration::from_secs(1);
+
+/// The DHT lookups that HTTP clients have under way.
+pub(super) struct Lookups(Arc<Semaphore>);
+
+impl Default for Lookups {
+    fn default() -> Self {
+        Self(Arc::new(Semaphore::new(MAX_LOOKUPS)))
+    }
+}
+
+pub(crate) fn routes() -> Router<Arc<State>> {
+    let for_any_site = async |mut response: Response| {
+        for (name, value) in [
+            (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
+            (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, OPTIONS"),
+            (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+            (header::VARY, "Accept"),
+        ] {
+            response.headers_mut().insert(name, HeaderValue::from_static(value));
+        }
+        response
+    };
+    Router::new()
+        .route(
+            "/routing/v1/providers/{cid}",
+            get(providers).options(async || StatusCode::NO_CONTENT),
+        )
+        .layer(middleware::map_response(for_any_site))
+}
+
+async fn providers(
+    extract::State(state): extract::State<Arc<State>>,
+    Path(cid): Path<String>,
+    headers: HeaderMap,
+) -> Result<Response, Refusal> {
+    let network = state.peering.network.get().ok_or_else(|| {
+        Refusal::new(StatusCode::NOT_IMPLEMENTED, "no_p2p", "this node has not joined IPFS")
+    })?;
+    let cid: Cid = (cid.parse())
+        .map_err(|error| Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, "bad_cid", error))?;
+    let lookup = state.index.locate(&cid).await?;
+    let is_blocked = lookup == Lookup::Blocked;
+    let own = servable(lookup).map(|_| own_record(network));
+    let time = if own.is_some() { LOOKUP_TIME_IF_HELD } else { LOOKUP_TIME };
+
+    let others = match state.peering.lookups.0.clone().try_acquire_owned() {
+        // The node does not point to what its operator has taken down.
+        _ if is_blocked => stream::empty().boxed(),
+        Ok(turn) => {
+            let found = network.providers(cid).map(move |Provider { peer, addresses, .. }| {
+                let _turn = &turn;
+                let addresses = Vec::from_iter(addresses.iter().map(ToString::to_string));
+                json!({ "Schema": "peer", "ID": peer.to_string(), "Addrs": addresses })
+            });
+            found.take_until(sleep(time)).boxed()
+        }
+        Err(_) if own.is_some() => stream::empty().boxed(),
+        Err(_) => {
+            let message = "too many lookups are under way; try again shortly";
+            return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, "busy", message));
+        }
+    };
+    let records = stream::iter(own).chain(others);
+
+    let mut accepted = headers.get_all(header::ACCEPT).iter().flat_map(HeaderValue::to_str);
+    if accepted.any(|types| types.contains(NDJSON)) {
+        let lines = records.map(|record| Ok::<_, Infallible>(format!("{record}\n")));
+        let headers =
+            [(header::CONTENT_TYPE, NDJSON), (header::CACHE_CONTROL, "public, max-age=15")];
+        return Ok((headers, Body::from_stream(lines)).into_response());
+    }
+    let records: Vec<Value> = records.collect().await;
+    let caching = if records.is_empty() { "public, max-age=15" } else { "public, max-age=300" };
+    Ok(([(header::CACHE_CONTROL, caching)], Json(json!({ "Providers": records }))).into_response())
+}
+
+fn own_record(network: &Network) -> Value {
+    let addresses = Vec::from_iter(network.addresses().iter().map(|it| it.transport().to_string()));
+    json!({
+        "Schema": "peer",
+        "ID": network.peer_id().to_string(),
+        "Addrs": addresses,
+        "Protocols": ["transport-bitswap"],
+    })
+}
