@@ -93,7 +93,7 @@ mod tests {
         let cid = Cid::of(codec::DAG_CBOR, &bytes);
         assert_eq!(PinRecord::verify(&bytes), Some((record, author.key())));
         assert!(links(&cid, &bytes).unwrap().is_empty());
-        assert_eq!(cid.to_string(), "PINCID");
+        assert_eq!(cid.to_string(), "bafyreiepa2tgoupcr4kun6w2kksn5ra4d2rkltrjilbugzmeje2iffqjja");
     }
 
     #[test]
