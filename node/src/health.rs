@@ -13,7 +13,6 @@ use crate::{Error, State};
 pub(crate) struct Health {
     pub chain_fails: AtomicBool,
     pub store_fails: AtomicBool,
-    pub is_draining: AtomicBool,
     standing: Mutex<Option<Standing>>,
 }
 

@@ -69,7 +69,6 @@ impl Node {
     pub async fn shutdown(self) {
         let state = &self.state;
         tracing::info!("draining");
-        state.health.is_draining.store(true, Ordering::Relaxed);
         self.stopping.cancel();
         state.tasks.close();
         if tokio::time::timeout(state.config.limits.drain, state.tasks.wait()).await.is_err() {

@@ -31,6 +31,8 @@ pub struct Limits {
     pub connections_per_client: usize,
     /// Requests a second from one client, in bursts of ten seconds' worth. 0 is no limit.
     pub requests_per_second: u32,
+    /// The same for requests under `/v1/deposits/`, each of which costs the node an RPC call.
+    pub deposit_requests_per_second: u32,
     /// How long a client may neither send nor read.
     #[serde(deserialize_with = "units::duration")]
     pub idle: Duration,
@@ -58,6 +60,7 @@ impl Default for Limits {
             connections: 4096,
             connections_per_client: 256,
             requests_per_second: 5000,
+            deposit_requests_per_second: 200,
             idle: Duration::from_secs(30),
             slowest: 4096,
             abandoned_after: Duration::from_secs(24 * 3600),

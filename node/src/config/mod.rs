@@ -189,7 +189,12 @@ impl Config {
         let explain = |error: toml::de::Error| match error.span().filter(|span| span.end > 0) {
             Some(span) => {
                 let line = text.bytes().take(span.start).filter(|&byte| byte == b'\n').count();
-                format!("line {}: {}", line + 1, error.message())
+                let is_pasted = |text: &str| text.contains(['\u{a0}', '“', '”']);
+                let problem = match text.lines().nth(line).is_some_and(is_pasted) {
+                    true => "it has a no-break space or a curly quote; type the line again",
+                    false => error.message(),
+                };
+                format!("line {}: {problem}", line + 1)
             }
             None => error.message().to_owned(),
         };
@@ -199,7 +204,7 @@ impl Config {
             Some(other) if other > VERSION => {
                 return Err(format!("it is of version {other}; run a newer holdfast"));
             }
-            _ => return Err(format!("it should begin with `version = {VERSION}`")),
+            _ => return Err(format!("it should begin with `version = {VERSION}`, with no quotes")),
         }
         let config: Self = toml::from_str(text).map_err(explain)?;
         config.check()?;
@@ -302,6 +307,7 @@ mod tests {
             ("version = 1", "version = 2\nnew = 1", "run a newer holdfast"),
             ("version = 1", "", "should begin with"),
             ("rpc_url = ", "rpc_url = x", "line 13"),
+            ("rpc_url = ", "rpc_url\u{a0}= ", "no-break space"),
             ("rpc_url = ", "rpc = ", "unknown field `rpc`"),
             ("#grace = \"7 days\"", "grace = 7", "such as \"30s\""),
             ("#uploads = 64", "uploads = 0", "limits.uploads cannot be zero"),

@@ -7,7 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use axum::http::HeaderMap;
+use axum::http::{HeaderMap, Request};
 
 use crate::Limits;
 
@@ -20,8 +20,9 @@ pub(super) struct Clients {
 
 struct Client {
     connections: usize,
-    /// When its requests so far will have been paid off at the allowed rate.
-    clear_at: Instant,
+    /// When its requests so far will have been paid off at the allowed rate: those that do not
+    /// read the chain, and those that do.
+    clear_at: [Instant; 2],
 }
 
 /// Counts as one of a client's connections until it is dropped.
@@ -43,19 +44,21 @@ impl Clients {
         Some(Seat(self.clone(), network(peer)))
     }
 
-    /// Counts a request, unless its client is over the rate.
-    pub fn admit(&self, peer: IpAddr, headers: &HeaderMap, now: Instant) -> bool {
-        let Some(cost) = Duration::from_secs(1).checked_div(self.limits.requests_per_second) else {
+    /// Counts a request, unless its client is over the rate for that kind of request.
+    pub fn admit<B>(&self, peer: IpAddr, request: &Request<B>, now: Instant) -> bool {
+        let reads_chain = request.uri().path().starts_with("/v1/deposits/");
+        let rates = [self.limits.requests_per_second, self.limits.deposit_requests_per_second];
+        let Some(cost) = Duration::from_secs(1).checked_div(rates[usize::from(reads_chain)]) else {
             return true;
         };
-        let sender = network(self.sender(peer, headers));
+        let sender = network(self.sender(peer, request.headers()));
         let mut known = self.known();
-        let client = entry(&mut known, sender, now);
-        let clear_at = client.clear_at.max(now) + cost;
-        if clear_at <= now + BURST {
-            client.clear_at = clear_at;
+        let clear_at = &mut entry(&mut known, sender, now).clear_at[usize::from(reads_chain)];
+        let later = now.max(*clear_at) + cost;
+        if later <= now + BURST {
+            *clear_at = later;
         }
-        clear_at <= now + BURST
+        later <= now + BURST
     }
 
     /// The last address that a trusted proxy vouches for. Earlier ones are the client's own word.
@@ -90,10 +93,10 @@ impl Drop for Seat {
 
 fn entry(known: &mut HashMap<IpAddr, Client>, address: IpAddr, now: Instant) -> &mut Client {
     if known.len() == known.capacity() && !known.contains_key(&address) {
-        known.retain(|_, client| client.connections > 0 || client.clear_at > now);
+        known.retain(|_, client| client.connections > 0 || client.clear_at.iter().any(|&at| at > now));
         known.reserve(known.len());
     }
-    known.entry(address).or_insert(Client { connections: 0, clear_at: now })
+    known.entry(address).or_insert(Client { connections: 0, clear_at: [now; 2] })
 }
 
 /// One IPv6 subscriber has a whole /64 to choose from.
@@ -116,12 +119,15 @@ mod tests {
     fn a_client_gets_its_burst_and_then_its_rate() {
         let clients = Clients::new(&Limits { requests_per_second: 2, ..Limits::default() });
         let admitted = |peer, now| {
-            (0..100).filter(|_| clients.admit(address(peer), &HeaderMap::new(), now)).count()
+            (0..100).filter(|_| clients.admit(address(peer), &Request::new(()), now)).count()
         };
         let now = Instant::now();
         assert_eq!(admitted("2001:db8::1", now), 20);
         assert_eq!(admitted("2001:db8::2", now + Duration::from_secs(3)), 6);
         assert_eq!(admitted("2001:db8:1::1", now), 20);
+        let deposit = Request::get("/v1/deposits/address").body(()).unwrap();
+        let admit = |_: &i32| clients.admit(address("2001:db8::1"), &deposit, now);
+        assert_eq!((0..3000).filter(admit).count(), 2000);
     }
 
     #[test]

@@ -117,7 +117,7 @@ impl Server {
         let started = Instant::now();
         let logged = tracing::enabled!(tracing::Level::DEBUG)
             .then(|| (request.method().clone(), request.uri().clone()));
-        let response = if self.clients.admit(peer, request.headers(), started) {
+        let response = if self.clients.admit(peer, &request, started) {
             let Ok(response) = self.router.clone().oneshot(request).await;
             response
         } else {

@@ -50,13 +50,10 @@ pub(super) async fn health(extract::State(state): Shared) -> impl IntoResponse {
     let store = !health.store_fails.load(Ordering::Relaxed);
     let chain = !health.chain_fails.load(Ordering::Relaxed);
     let operator = health.standing().is_none_or(|standing| standing.terms.is_some());
-    let (code, status) = match () {
-        () if health.is_draining.load(Ordering::Relaxed) => {
-            (StatusCode::SERVICE_UNAVAILABLE, "draining")
-        }
-        () if !(database && store) => (StatusCode::SERVICE_UNAVAILABLE, "failing"),
-        () if !(chain && operator) => (StatusCode::OK, "degraded"),
-        () => (StatusCode::OK, "ok"),
+    let (code, status) = match (database && store, chain && operator) {
+        (false, _) => (StatusCode::SERVICE_UNAVAILABLE, "failing"),
+        (true, false) => (StatusCode::OK, "degraded"),
+        (true, true) => (StatusCode::OK, "ok"),
     };
     let report = json!({
         "status": status, "database": database, "store": store, "chain": chain, "operator": operator,
