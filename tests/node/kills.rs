@@ -32,7 +32,10 @@ async fn kills_at_random_moments_lose_no_accepted_payload_and_leave_no_orphan() 
         uploads = assert_running_are_served(&stack, uploads).await;
 
         // A day brings proofs, ends and deletions, all while uploads are under way.
-        stack.jump(1).await;
+        let tomorrow = stack.chain.now().await.unwrap() + 86_400;
+        // A chain that is busy with the last round's transactions jumps, but may not say so.
+        let _ = stack.localnet.cheats().jump_to(tomorrow).await;
+        eventually("a day passes", async || stack.chain.now().await.unwrap() >= tomorrow).await;
         let mut clients = FuturesUnordered::new();
         for upload in &uploads {
             if !upload.is_active().await {
@@ -78,7 +81,9 @@ async fn kills_at_random_moments_lose_no_accepted_payload_and_leave_no_orphan() 
         sqlx::query_scalar::<_, i64>(query).fetch_one(&mut index).await.unwrap() == 0
     })
     .await;
-    println!("{kills} kills cut {cut_short} uploads short");
+    let log = node.log();
+    let [proofs, ends] = ["proven deposit", "now ended"].map(|words| log.matches(words).count());
+    println!("{kills} kills cut {cut_short} uploads short, among {proofs} proofs and {ends} ends");
 }
 
 /// Checks every deposit that the chain says is running, and returns those that have not ended.

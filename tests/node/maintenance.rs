@@ -175,6 +175,27 @@ async fn reindex_rebuilds_a_lost_database_and_the_node_goes_on_proving() {
 }
 
 #[tokio::test]
+async fn reindex_brings_a_database_from_the_middle_of_an_upload_up_to_date() {
+    let mut stack = Stack::start().await;
+    let parcel = Parcel::new(1, 3 * MIB);
+    let upload = parcel.pay(&stack, 5).await;
+    let node = &mut stack.provider.node;
+    upload.send_part(0..MIB).await;
+    node.terminate().await;
+    let backup = fs::read(node.path("index.db")).unwrap();
+    node.start().await;
+    upload.finish().await;
+    node.terminate().await;
+
+    fs::write(node.path("index.db"), backup).unwrap();
+    assert_eq!(node.cli.ok(&["node", "reindex"]).await, "Payloads indexed: 1. Deposits held: 1.");
+    node.start().await;
+    eventually("it is served", async || parcel.served(node).await == 200).await;
+    let file = get(node, &format!("/ipfs/{}", parcel.cid)).await.bytes().await.unwrap();
+    assert_eq!(file.len(), 3 * MIB);
+}
+
+#[tokio::test]
 async fn blocked_content_is_gone_in_every_spelling_and_is_not_taken_again() {
     let stack = Stack::start().await;
     let (node, parcel) = (&stack.provider.node, Parcel::new(1, 2 * MIB));

@@ -159,7 +159,7 @@ async fn reindex(node: Maintenance, prune: bool, context: &Context) -> anyhow::R
             writeln!(text, "{outcome} {cid}")?;
         }
     }
-    write!(text, "{} payloads indexed, {} deposits held", report.indexed, report.deposits)?;
+    write!(text, "Payloads indexed: {}. Deposits held: {}.", report.indexed, report.deposits)?;
     context.output.result(&report, text)?;
     ensure!(
         report.missing.is_empty(),

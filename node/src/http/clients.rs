@@ -93,7 +93,9 @@ impl Drop for Seat {
 
 fn entry(known: &mut HashMap<IpAddr, Client>, address: IpAddr, now: Instant) -> &mut Client {
     if known.len() == known.capacity() && !known.contains_key(&address) {
-        known.retain(|_, client| client.connections > 0 || client.clear_at.iter().any(|&at| at > now));
+        known.retain(|_, client| {
+            client.connections > 0 || client.clear_at.iter().any(|&at| at > now)
+        });
         known.reserve(known.len());
     }
     known.entry(address).or_insert(Client { connections: 0, clear_at: [now; 2] })

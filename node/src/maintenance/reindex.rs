@@ -90,8 +90,10 @@ impl Maintenance {
         progress: Progress<'_>,
     ) -> Result<bool, Error> {
         let (index, store) = (&self.state.index, &self.state.store);
-        let is_known =
-            index.payload(object.id).await?.is_some_and(|(_, s)| s != PayloadState::Indexing);
+        // A database from a backup may know a whole payload only as an upload.
+        let is_known = index.payload(object.id).await?.is_some_and(|(_, state)| {
+            !matches!(state, PayloadState::Indexing | PayloadState::Receiving)
+        });
         let piece = Piece { root: [0; 32], size: object.size };
         let unverified = Payload { id: object.id, cid: object.cid, piece };
         // A running node may have deleted it since it was listed.
