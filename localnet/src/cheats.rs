@@ -1,5 +1,7 @@
 //! Money from nowhere, accounts written by hand, and a clock that jumps.
 
+use std::time::Duration;
+
 use anchor_lang::prelude::Pubkey;
 use serde_json::{Value, json};
 use solana_rpc_client::nonblocking::rpc_client::RpcClient;
@@ -49,8 +51,16 @@ impl Cheats {
 
     /// Sets the clock to a later Unix time at once. Windows that it passes over are missed.
     pub async fn jump_to(&self, time: i64) -> Result<(), Error> {
-        self.call("surfnet_timeTravel", json!([{ "absoluteTimestamp": time.saturating_mul(1000) }]))
-            .await
+        let params = json!([{ "absoluteTimestamp": time.saturating_mul(1000) }]);
+        let Err(error) = self.call("surfnet_timeTravel", params).await else { return Ok(()) };
+        // A busy chain answers with an error after two seconds, and still makes the jump.
+        for _ in 0..100 {
+            if self.now().await? >= time {
+                return Ok(());
+            }
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+        Err(error)
     }
 
     pub(crate) async fn write_program(&self, id: &Pubkey, program: &[u8]) -> Result<(), Error> {

@@ -96,7 +96,7 @@ impl Cheats {
         }
     }
 
-    async fn now(&self) -> Result<i64, Error> {
+    pub(crate) async fn now(&self) -> Result<i64, Error> {
         let method = "getAccountInfo";
         let clock =
             self.rpc.get_account_data(&CLOCK).await.map_err(|e| failure(method, e.kind()))?;

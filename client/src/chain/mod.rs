@@ -13,6 +13,7 @@ use std::sync::Arc;
 pub use cluster::Cluster;
 pub use instructions::Instructions;
 pub use read::{DepositFilter, ProviderAccount, Snapshot};
+use tokio::{sync::Mutex, time::Instant};
 pub use verify::{Expected, Unpaid, VerifiedDeposit};
 
 use crate::{
@@ -30,6 +31,8 @@ const DEFAULT_MAX_PRIORITY_FEE: Lamports = Lamports(100_000);
 #[derive(Clone)]
 pub struct Chain {
     rpc: Arc<rpc::Rpc>,
+    /// The priority price that was read last, and when.
+    market_price: Arc<Mutex<Option<(u64, Instant)>>>,
     program_id: Pubkey,
     commitment: Commitment,
     max_priority_fee: Lamports,
@@ -110,6 +113,7 @@ impl Chain {
     pub fn new(rpc_url: &str, program_id: Pubkey) -> Result<Self, ChainError> {
         Ok(Self {
             rpc: Arc::new(rpc::Rpc::new(rpc_url)?),
+            market_price: Arc::default(),
             program_id,
             commitment: Commitment::default(),
             max_priority_fee: DEFAULT_MAX_PRIORITY_FEE,

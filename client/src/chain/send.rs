@@ -26,6 +26,8 @@ use crate::{
 const SIGNATURE_FEE: u64 = 5000;
 const MAX_COMPUTE_UNITS: u32 = 1_400_000;
 const MICRO: u128 = 1_000_000;
+/// The price sums up the last minute of blocks, so a busy node need not ask for each transaction.
+const PRICE_LIFETIME: Duration = Duration::from_secs(10);
 const REBROADCAST: Duration = Duration::from_secs(2);
 /// A blockhash lasts about a minute. Past this, the cluster or the RPC has stalled.
 const GIVE_UP: Duration = Duration::from_secs(180);
@@ -138,6 +140,10 @@ impl Chain {
 
     /// Micro-lamports per compute unit that would have been enough in three of four recent blocks.
     async fn market_price(&self, instructions: &[Instruction]) -> Result<u64, ChainError> {
+        let mut last = self.market_price.lock().await;
+        if let Some((price, _)) = last.filter(|(_, read_at)| read_at.elapsed() < PRICE_LIFETIME) {
+            return Ok(price);
+        }
         let accounts = instructions.iter().flat_map(|instruction| &instruction.accounts);
         let written: Vec<String> =
             accounts.filter(|meta| meta.is_writable).map(|meta| meta.pubkey.to_string()).collect();
@@ -148,7 +154,9 @@ impl Chain {
             other => other?,
         };
         recent.sort_unstable_by_key(|block| block.prioritization_fee);
-        Ok(recent.get(recent.len() * 3 / 4).map_or(0, |block| block.prioritization_fee))
+        let price = recent.get(recent.len() * 3 / 4).map_or(0, |block| block.prioritization_fee);
+        *last = Some((price, Instant::now()));
+        Ok(price)
     }
 
     async fn blockhash(&self) -> Result<Hash, ChainError> {
