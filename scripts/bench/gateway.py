@@ -65,8 +65,15 @@ request = function() return requests[math.random(#requests)] end
 class Bench:
     """A chain, a node of the measured binary, and nginx over the same files."""
 
-    def __init__(self, binary: str, scratch: Path, stack: ExitStack, rounds: int) -> None:
-        self.binary, self.scratch, self.stack, self.rounds = binary, scratch, stack, rounds
+    def __init__(
+        self, binary: str, scratch: Path, stack: ExitStack, rounds: int
+    ) -> None:
+        self.binary, self.scratch, self.stack, self.rounds = (
+            binary,
+            scratch,
+            stack,
+            rounds,
+        )
         self.env = {"PATH": os.environ["PATH"] + ":/usr/sbin", "HOME": str(scratch)}
         self.www = scratch / "www"
         self.www.mkdir()
@@ -89,14 +96,22 @@ class Bench:
     def start_node(self) -> tuple[str, subprocess.Popen[bytes]]:
         port = free_port()
         url = f"http://127.0.0.1:{port}"
-        made = json.loads(self.holdfast(f"node init --dir node --listen 127.0.0.1:{port} --json"))
+        made = json.loads(
+            self.holdfast(f"node init --dir node --listen 127.0.0.1:{port} --json")
+        )
         config = self.scratch / "node/node.toml"
-        config.write_text(config.read_text().replace("[limits]", "[limits]\nrequests_per_second = 0"))
+        config.write_text(
+            config.read_text().replace("[limits]", "[limits]\nrequests_per_second = 0")
+        )
         call = {"jsonrpc": "2.0", "id": 1, "method": "requestAirdrop"}
         body = json.dumps(call | {"params": [made["operator"], 10**9]}).encode()
         headers = {"content-type": "application/json"}
-        urllib.request.urlopen(urllib.request.Request(self.env["HOLDFAST_URL"], body, headers))
-        self.holdfast(f"provider register -y --endpoint {url} --operator {made['operator']} --price 0.001")
+        urllib.request.urlopen(
+            urllib.request.Request(self.env["HOLDFAST_URL"], body, headers)
+        )
+        self.holdfast(
+            f"provider register -y --endpoint {url} --operator {made['operator']} --price 0.001"
+        )
         self.env["HOLDFAST_PROVIDER"] = made["provider"]
         node = self.spawn([self.binary, "node", "run", "--dir", "node"])
         wait_for("the node", lambda: is_listening(port))
@@ -104,13 +119,22 @@ class Bench:
 
     def spawn(self, command: Sequence[str]) -> subprocess.Popen[bytes]:
         log = self.stack.enter_context((self.scratch / "log").open("ab"))
-        process = subprocess.Popen(command, cwd=self.scratch, env=self.env, stdout=log, stderr=log)
+        process = subprocess.Popen(
+            command, cwd=self.scratch, env=self.env, stdout=log, stderr=log
+        )
         self.stack.callback(process.wait)
         self.stack.callback(process.terminate)
         return process
 
     def run(self, command: Sequence[str]) -> str:
-        done = subprocess.run(command, cwd=self.scratch, env=self.env, capture_output=True, text=True)
+        done = subprocess.run(
+            command,
+            check=False,
+            cwd=self.scratch,
+            env=self.env,
+            capture_output=True,
+            text=True,
+        )
         if done.returncode != 0:
             sys.exit(f"{shlex.join(command)} failed:\n{done.stderr}")
         return done.stdout
@@ -126,20 +150,32 @@ class Bench:
     def file(self, mebibytes: int) -> str:
         """The CID of the stored file www/MEBIBYTES."""
         if mebibytes not in self.files:
-            self.run(["openssl", "rand", "-out", f"www/{mebibytes}", str(mebibytes * MIB - 1)])
+            self.run(
+                [
+                    "openssl",
+                    "rand",
+                    "-out",
+                    f"www/{mebibytes}",
+                    str(mebibytes * MIB - 1),
+                ]
+            )
             with (self.www / str(mebibytes)).open("ab") as file:
                 file.write(b"\n")  # openssl stops one byte short of 2 GiB
             self.files[mebibytes] = self.put(f"www/{mebibytes}")
         return self.files[mebibytes]
 
-    def get(self, mebibytes: int, sources: Sequence[str], cache: str = "--no-cache") -> tuple[float, float]:
+    def get(
+        self, mebibytes: int, sources: Sequence[str], cache: str = "--no-cache"
+    ) -> tuple[float, float]:
         """The seconds and the peak megabytes of one checked `get`."""
         command = f"get {self.file(mebibytes)} -o out {cache}".split()
         command += [f"--from={source}" for source in sources]
         started = time.perf_counter()
         self.run(["time", "-f%M", "-omemory", self.binary, *command])
         seconds = time.perf_counter() - started
-        if not filecmp.cmp(self.scratch / "out", self.www / str(mebibytes), shallow=False):
+        if not filecmp.cmp(
+            self.scratch / "out", self.www / str(mebibytes), shallow=False
+        ):
             sys.exit("get wrote other bytes")
         (self.scratch / "out").unlink()
         return seconds, int((self.scratch / "memory").read_text()) * 1.024e-3
@@ -170,14 +206,18 @@ def wait_for(what: str, is_ready: Callable[[], bool]) -> None:
 
 def download(bench: Bench) -> Iterator[Row]:
     def speed(url: str) -> float:
-        report = bench.run(["curl", "-fsSo/dev/null", "-w%{size_download} %{time_total}", url])
+        report = bench.run(
+            ["curl", "-fsSo/dev/null", "-w%{size_download} %{time_total}", url]
+        )
         size, seconds = map(float, report.split())
         if size != 1024 * MIB:
             sys.exit(f"{url} gave {size} bytes")
         return size / seconds / 1e9
 
     url = f"{bench.url}/ipfs/{bench.file(1024)}"
-    ours, nginx = bench.medians(lambda: speed(url), lambda: speed(f"{bench.nginx_url}/1024"))
+    ours, nginx = bench.medians(
+        lambda: speed(url), lambda: speed(f"{bench.nginx_url}/1024")
+    )
     figures = f"{ours:.2f} GB/s", f"nginx {nginx:.2f} GB/s", f"{ours / nginx:.2f}"
     yield "Download of 1 GiB", *figures, "at least 0.7", ours >= 0.7 * nginx
 
@@ -194,13 +234,19 @@ def blocks(bench: Bench) -> Iterator[Row]:
     bench.put("www/ipfs")
 
     def rate(url: str) -> float:
-        report = bench.run(["wrk", "-t1", f"-c{CONNECTIONS}", "-d2s", "-srandom.lua", url])
+        report = bench.run(
+            ["wrk", "-t1", f"-c{CONNECTIONS}", "-d2s", "-srandom.lua", url]
+        )
         if "Non-2xx" in report or "Socket errors" in report:
             sys.exit(f"requests to {url} failed:\n{report}")
         return float(re.findall(r"Requests/sec:\s+([\d.]+)", report)[0])
 
     ours, nginx = bench.medians(lambda: rate(bench.url), lambda: rate(bench.nginx_url))
-    figures = f"{ours:,.0f} a second", f"nginx {nginx:,.0f} a second", f"{ours / nginx:.2f}"
+    figures = (
+        f"{ours:,.0f} a second",
+        f"nginx {nginx:,.0f} a second",
+        f"{ours / nginx:.2f}",
+    )
     yield "Blocks of 4 KiB", *figures, "at least 0.3", ours >= 0.3 * nginx
 
 
@@ -223,7 +269,9 @@ def bad_source(bench: Bench, fault: str, honest_answers: int) -> str:
             self.end_headers()
             block[-1] ^= manner == "lying"
             self.close_connection = manner == "truncating"
-            self.wfile.write(block[: len(block) // 2] if self.close_connection else block)
+            self.wfile.write(
+                block[: len(block) // 2] if self.close_connection else block
+            )
 
         def handle(self) -> None:
             with suppress(ConnectionError):
@@ -245,10 +293,19 @@ def race(bench: Bench) -> Iterator[Row]:
         return bench.get(1024, [*sources, bench.url])[0]
 
     alone, at_once, later = bench.medians(
-        lambda: bench.get(1024, [bench.url])[0], lambda: among_bad(0), lambda: among_bad(4)
+        lambda: bench.get(1024, [bench.url])[0],
+        lambda: among_bad(0),
+        lambda: among_bad(4),
     )
-    for work, seconds in ("bad from the start", at_once), ("bad after four blocks", later):
-        figures = f"{seconds:.2f} s", f"the honest one alone {alone:.2f} s", f"{seconds / alone:.2f}"
+    for work, seconds in (
+        ("bad from the start", at_once),
+        ("bad after four blocks", later),
+    ):
+        figures = (
+            f"{seconds:.2f} s",
+            f"the honest one alone {alone:.2f} s",
+            f"{seconds / alone:.2f}",
+        )
         work = f"`get` of 1 GiB, three of four sources {work}"
         yield work, *figures, "at most 1.5", seconds <= 1.5 * alone
 
@@ -258,32 +315,52 @@ def memory(bench: Bench) -> Iterator[Row]:
     process = Path(f"/proc/{bench.node.pid}")
     (process / "clear_refs").write_text("5")
     _, client = bench.get(2048, [bench.url], cache="")
-    node = int(re.findall(r"VmHWM:\s+(\d+)", (process / "status").read_text())[0]) * 1.024e-3
+    node = (
+        int(re.findall(r"VmHWM:\s+(\d+)", (process / "status").read_text())[0])
+        * 1.024e-3
+    )
     for side, peak in ("client", client), ("node", node):
         work = f"Peak memory of the {side} in a `get` of 2 GiB"
         yield work, f"{peak:.0f} MB", "", "", "under 200 MB", peak < 200
 
 
 def release_binary() -> str:
-    subprocess.run(["cargo", "build", "--release", "-p", "holdfast-cli"], cwd=REPO, check=True)
-    return str(Path(os.environ.get("CARGO_TARGET_DIR", REPO / "target")) / "release/holdfast")
+    subprocess.run(
+        ["cargo", "build", "--release", "-p", "holdfast-cli"], cwd=REPO, check=True
+    )
+    return str(
+        Path(os.environ.get("CARGO_TARGET_DIR", REPO / "target")) / "release/holdfast"
+    )
 
 
 def main() -> int:
     parts = {part.__name__: part for part in (download, blocks, race, memory)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--only", action="append", choices=parts, help="may be repeated")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument(
+        "--only", action="append", choices=parts, help="may be repeated"
+    )
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     binary = os.path.abspath(os.environ.get("HOLDFAST_BIN") or release_binary())
     all_met = True
     with ExitStack() as stack:
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="holdfast-bench-")))
+        scratch = Path(
+            stack.enter_context(tempfile.TemporaryDirectory(prefix="holdfast-bench-"))
+        )
         bench = Bench(binary, scratch, stack, arguments.rounds)
-        print("| Work | Holdfast | Peer | Ratio | Target |\n| --- | --- | --- | --- | --- |")
+        print(
+            "| Work | Holdfast | Peer | Ratio | Target |\n| --- | --- | --- | --- | --- |"
+        )
         for name in arguments.only or parts:
             for *cells, is_met in parts[name](bench):
-                print("| " + " | ".join(map(str, cells)) + (" |" if is_met else ", missed |"), flush=True)
+                print(
+                    "| "
+                    + " | ".join(map(str, cells))
+                    + (" |" if is_met else ", missed |"),
+                    flush=True,
+                )
                 all_met = all_met and is_met
     return 0 if all_met else 1
 
