@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use anchor_lang::prelude::Pubkey;
 use serde_json::{Value, json};
+use solana_keypair::Keypair;
 use solana_rpc_client::nonblocking::rpc_client::RpcClient;
 use solana_rpc_client_api::{client_error::ErrorKind, request::RpcRequest};
-use surfpool_sdk::{Keypair, Signer};
+use solana_signer::Signer;
 
 use crate::Error;
 

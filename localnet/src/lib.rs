@@ -5,21 +5,15 @@
 #![warn(missing_docs)]
 
 mod cheats;
+mod surfpool;
 mod warp;
 
-use std::thread;
-
 pub use cheats::Cheats;
-use surfpool_sdk::Surfnet;
-use surfpool_types::BlockProductionMode;
+use surfpool::Surfpool;
 pub use warp::Warped;
 
 /// The compiled program.
 const PROGRAM: &[u8] = include_bytes!("../../programs/holdfast/artifacts/holdfast.so");
-
-/// A quarter of a public cluster's slot: quick to confirm, while a blockhash and a challenge's
-/// seed still outlast a pause on a busy machine.
-const SLOT_MILLISECONDS: u64 = 100;
 
 /// Why the embedded chain failed.
 #[derive(Debug, thiserror::Error)]
@@ -34,7 +28,7 @@ pub enum Error {
 
 /// A running chain.
 pub struct Localnet {
-    surfnet: Surfnet,
+    surfpool: Surfpool,
     cheats: Cheats,
 }
 
@@ -48,23 +42,14 @@ impl Localnet {
 
     /// Starts a chain to deploy the program on.
     pub async fn without_program() -> Result<Self, Error> {
-        let builder = Surfnet::builder()
-            .offline(true)
-            .block_production_mode(BlockProductionMode::Clock)
-            .slot_time_ms(SLOT_MILLISECONDS);
-        // `start` is async in name only: it blocks until the chain answers.
-        let started = tokio::task::spawn_blocking(|| futures::executor::block_on(builder.start()));
-        let failed = |error: &dyn std::error::Error| Error::Start(error.to_string());
-        let surfnet = started.await.map_err(|e| failed(&e))?.map_err(|e| failed(&e))?;
-        // The chain stalls once its queue of events is full.
-        let events = surfnet.events().clone();
-        thread::spawn(move || events.iter().for_each(drop));
-        Ok(Self { cheats: Cheats::new(surfnet.rpc_url()), surfnet })
+        let started = tokio::task::spawn_blocking(Surfpool::start).await;
+        let surfpool = started.unwrap_or_else(|e| Err(e.to_string())).map_err(Error::Start)?;
+        Ok(Self { cheats: Cheats::new(&surfpool.url), surfpool })
     }
 
     /// The URL of its JSON RPC.
     pub fn url(&self) -> &str {
-        self.surfnet.rpc_url()
+        &self.surfpool.url
     }
 
     /// What only an embedded chain allows.
