@@ -140,11 +140,6 @@ impl Index {
         Ok(())
     }
 
-    /// For queries that only one part of the node needs.
-    pub fn reader(&self) -> &AnyPool {
-        &self.reader
-    }
-
     pub async fn close(&self) {
         self.reader.close().await;
         self.writer.close().await;
