@@ -98,6 +98,8 @@ async fn run_refuses_what_would_mix_sets_or_share_a_folder_or_a_port() {
     let cli = Cli::new();
     cli.fails(&["sync", "run", "--set", "x", "--listen", &tcp(peer.port)], "in use").await;
     cli.fails(&["sync", "run", "--set", &"x".repeat(120)], "1 to 119 characters").await;
+    let nowhere = "/ip4/127.0.0.1";
+    cli.fails(&["sync", "run", "--set", "x", "--announce", nowhere], "cannot announce").await;
     cli.fails(&["sync", "run", "--bootstrap", &tcp(peer.port)], "does not end in /p2p/").await;
 }
 

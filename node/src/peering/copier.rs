@@ -4,16 +4,19 @@
 //! own deposits on chain. Either way the chain has the last word before a byte is fetched, and the
 //! bytes pass the same checks as an upload. The follower ends a mirror's hold like any other.
 
-use std::{collections::HashMap, future::pending, time::Duration};
+use std::{collections::HashMap, future::pending, sync::Arc, time::Duration};
 
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::TryStreamExt;
 use holdfast_client::{
     DepositFilter, Snapshot,
     fetch::{Fetcher, Gateway, Peers, Providers},
     program::{Deposit, DepositState},
 };
 use holdfast_p2p::{Network, PeerKey, sync::SyncSet};
-use tokio::time::{Instant, timeout_at};
+use tokio::{
+    task::JoinSet,
+    time::{Instant, sleep_until},
+};
 
 use super::{RESCAN, Retry, metrics::Counts, pin_record::PinRecord, report};
 use crate::{
@@ -34,6 +37,7 @@ struct Wanted {
     /// Whose pin record it is. There is none for a deposit of our own.
     author: Option<PeerKey>,
     retry: Retry,
+    is_running: bool,
 }
 
 enum Verdict {
@@ -46,23 +50,30 @@ enum Verdict {
 }
 
 struct Copier<'a> {
-    state: &'a State,
+    state: &'a Arc<State>,
     peers: Peers,
     counts: &'a Counts,
     waiting: HashMap<PinRecord, Wanted>,
+    running: JoinSet<(PinRecord, Result<(), Error>)>,
     /// How many of the set's documents have been read.
     read: usize,
     survey: Retry,
     has_surveyed: bool,
 }
 
-pub(super) async fn run(state: &State, network: &Network, set: Option<&SyncSet>, counts: &Counts) {
+pub(super) async fn run(
+    state: &Arc<State>,
+    network: &Network,
+    set: Option<&SyncSet>,
+    counts: &Counts,
+) {
     let set = set.filter(|_| state.config.p2p.mirror);
     let mut copier = Copier {
         state,
         peers: Peers::on(network.clone()),
         counts,
         waiting: HashMap::new(),
+        running: JoinSet::new(),
         read: 0,
         survey: Retry::after(Duration::ZERO),
         has_surveyed: false,
@@ -72,23 +83,39 @@ pub(super) async fn run(state: &State, network: &Network, set: Option<&SyncSet>,
         if let Err(error) = copier.round(set).await {
             report(state, "copy", &error);
             pause = pause.failed();
-            tokio::time::sleep_until(pause.at.min(Instant::now() + RESCAN)).await;
-            continue;
+            sleep_until(pause.at.min(Instant::now() + RESCAN)).await;
+        } else {
+            pause = Retry::after(Duration::ZERO);
+            counts.waiting.set(copier.waiting.len() as i64);
+            copier.wait(set).await;
         }
-        pause = Retry::after(Duration::ZERO);
-        counts.waiting.set(copier.waiting.len() as i64);
-        let retries = copier.waiting.values().map(|wanted| wanted.retry.at);
-        let news = async {
-            match set.filter(|_| copier.waiting.len() < MAX_WAITING) {
-                Some(set) => set.grown_past(copier.read).await,
-                None => pending().await,
-            }
-        };
-        _ = timeout_at(retries.fold(copier.survey.at, Instant::min), news).await;
     }
 }
 
 impl Copier<'_> {
+    /// Returns when a copy has ended, the set has grown, or something is due.
+    async fn wait(&mut self, set: Option<&SyncSet>) {
+        let due = self.startable().map(|(_, it)| it.retry.at).fold(self.survey.at, Instant::min);
+        let (set, read) = (set.filter(|_| self.waiting.len() < MAX_WAITING), self.read);
+        let news = async {
+            match set {
+                Some(set) => set.grown_past(read).await,
+                None => pending().await,
+            }
+        };
+        tokio::select! {
+            Some(Ok((record, outcome))) = self.running.join_next() => self.finish(record, outcome),
+            () = news => {}
+            () = sleep_until(due) => {}
+        }
+    }
+
+    /// The waiting records that there is room to start.
+    fn startable(&self) -> impl Iterator<Item = (&PinRecord, &Wanted)> {
+        let has_room = self.running.len() < COPIES_AT_ONCE;
+        self.waiting.iter().filter(move |(_, wanted)| has_room && !wanted.is_running)
+    }
+
     async fn round(&mut self, set: Option<&SyncSet>) -> Result<(), Error> {
         // An RPC that forbids the survey's call must not stop the mirroring.
         if self.survey.is_due() {
@@ -103,7 +130,7 @@ impl Copier<'_> {
         if let Some(set) = set.filter(|_| self.waiting.len() < MAX_WAITING) {
             self.read_records(set).await?;
         }
-        self.copy_due().await
+        self.start_due().await
     }
 
     /// Looks for this provider's deposits that still have a period to prove, and no payload here.
@@ -151,78 +178,78 @@ impl Copier<'_> {
         {
             return Ok(());
         }
-        self.waiting
-            .entry(record)
-            .or_insert(Wanted { author, retry: Retry::after(Duration::ZERO) });
+        let retry = Retry::after(Duration::ZERO);
+        self.waiting.entry(record).or_insert(Wanted { author, retry, is_running: false });
         Ok(())
     }
 
-    async fn copy_due(&mut self) -> Result<(), Error> {
-        let mut due =
-            Vec::from_iter(self.waiting.iter().filter(|(_, wanted)| wanted.retry.is_due()));
+    async fn start_due(&mut self) -> Result<(), Error> {
+        let mut due = Vec::from_iter(self.startable().filter(|(_, wanted)| wanted.retry.is_due()));
         // Our own come first, since their proofs are due.
         due.sort_by_key(|(_, wanted)| (wanted.author.is_some(), wanted.retry.at));
-        let due = Vec::from_iter(due.iter().take(BATCH).map(|(record, w)| (**record, w.author)));
+        let due = Vec::from_iter(due.iter().take(BATCH).map(|(record, _)| **record));
         if due.is_empty() {
             return Ok(());
         }
-        let addresses = Vec::from_iter(due.iter().map(|(record, _)| record.deposit));
-        let reads = self.state.chain.deposits(&addresses).await?;
-        let copies = Vec::from_iter(due.into_iter().zip(reads).map(|((record, author), read)| {
-            let copier = &*self;
-            async move { (record, copier.settle(record, author, read).await) }
-        }));
-        let outcomes: Vec<_> =
-            stream::iter(copies).buffer_unordered(COPIES_AT_ONCE).collect().await;
-        for (record, is_settled) in outcomes {
-            if is_settled {
-                self.waiting.remove(&record);
-            } else if let Some(wanted) = self.waiting.get_mut(&record) {
-                wanted.retry = wanted.retry.failed();
+        let addresses = Vec::from_iter(due.iter().map(|record| record.deposit));
+        for (record, read) in due.into_iter().zip(self.state.chain.deposits(&addresses).await?) {
+            match self.judge(&record, &read) {
+                Verdict::Copy(deposit) if self.running.len() < COPIES_AT_ONCE => {
+                    self.start(
+                        record,
+                        Snapshot { value: *deposit, slot: read.slot, now: read.now },
+                    );
+                }
+                Verdict::Copy(_) => {}
+                Verdict::Wait => self.put_off(record),
+                Verdict::Over => _ = self.waiting.remove(&record),
+                Verdict::False => {
+                    let author = self.waiting.remove(&record).and_then(|wanted| wanted.author);
+                    tracing::warn!(?record, ?author, "a pin record does not match the chain");
+                    self.counts.refuse("mismatch");
+                }
             }
         }
         Ok(())
     }
 
-    /// Says whether nothing is left to do for the record.
-    async fn settle(
-        &self,
-        record: PinRecord,
-        author: Option<PeerKey>,
-        read: Snapshot<Option<Deposit>>,
-    ) -> bool {
+    fn start(&mut self, record: PinRecord, read: Snapshot<Deposit>) {
+        let Some(wanted) = self.waiting.get_mut(&record) else { return };
+        wanted.is_running = true;
+        let (author, state) = (wanted.author, self.state.clone());
+        let bytes = self.fetcher(author).payload(record.cid);
+        let bytes = bytes.map_err(|error| Error::Interrupted(error.to_string()));
+        let copy = async move {
+            intake::adopt(&state, &Paid::new(&state, record.deposit, read)?, bytes).await
+        };
+        self.running.spawn(async move { (record, copy.await) });
+    }
+
+    fn finish(&mut self, record: PinRecord, outcome: Result<(), Error>) {
         let (deposit, cid) = (record.deposit, record.cid);
-        let value = match self.judge(&record, &read) {
-            Verdict::Copy(value) => *value,
-            Verdict::Wait => return false,
-            Verdict::Over => return true,
-            Verdict::False => {
-                tracing::warn!(%deposit, %cid, ?author, "a pin record does not match the chain");
-                self.counts.refuse("mismatch");
-                return true;
-            }
-        };
-        let copied = async {
-            let paid =
-                Paid::new(self.state, deposit, Snapshot { value, slot: read.slot, now: read.now })?;
-            let bytes = self.fetcher(author).payload(cid);
-            let bytes = bytes.map_err(|error| Error::Interrupted(error.to_string()));
-            intake::adopt(self.state, &paid, bytes).await
-        };
-        match Box::pin(copied).await {
+        match outcome {
             Ok(()) => {
+                let author = self.waiting.remove(&record).and_then(|wanted| wanted.author);
                 let reason = if author.is_some() { "mirrored" } else { "refilled" };
                 tracing::info!(%deposit, %cid, "{reason}");
                 self.counts.copies.get_or_create(&[("reason", reason)]).inc();
-                true
             }
-            Err(Error::Blocked) => true,
+            Err(Error::Blocked) => _ = self.waiting.remove(&record),
             Err(error) => {
                 tracing::warn!(%deposit, %cid, %error, "cannot copy a payload");
                 self.counts.copy_failures.inc();
+                self.put_off(record);
                 // The bytes were the CID's own, so no other source would give different ones.
-                error.is_bad_content()
+                if error.is_bad_content() {
+                    self.waiting.remove(&record);
+                }
             }
+        }
+    }
+
+    fn put_off(&mut self, record: PinRecord) {
+        if let Some(wanted) = self.waiting.get_mut(&record) {
+            (wanted.retry, wanted.is_running) = (wanted.retry.failed(), false);
         }
     }
 

@@ -25,7 +25,8 @@ use super::{
 };
 use crate::{MAX_BLOCK_SIZE, Unpoisoned, allowance::Allowance};
 
-/// Blocks being read or waiting to be sent, for one peer and for all.
+/// Blocks being read or waiting to be sent, for one peer and for all. When slow peers have taken
+/// all, the others are still served, one block at a time.
 const READS_PER_PEER: usize = 8;
 const READS_IN_ALL: usize = 128;
 /// A message goes out once it has this much, or nothing more is queued.
@@ -85,6 +86,8 @@ enum Answer {
     Has(bool),
 }
 
+type Reads = JoinSet<(Want, Answer, Option<OwnedSemaphorePermit>)>;
+
 impl Library {
     pub fn add(&self, blocks: Arc<dyn Blocks>) -> Serving {
         let (blocks, mut shelves) = (Arc::new(blocks), self.shelves.write().unpoisoned());
@@ -93,24 +96,23 @@ impl Library {
         Serving { _blocks: blocks }
     }
 
-    async fn answer(self: Arc<Self>, want: Want) -> (Want, Answer, Option<OwnedSemaphorePermit>) {
-        let read = self.reads.clone().acquire_owned().await.ok();
+    async fn answer(&self, want: &Want) -> Answer {
         let shelves =
             Vec::from_iter(self.shelves.read().unpoisoned().iter().flat_map(Weak::upgrade));
         let cid = want.cid.cid;
         for shelf in shelves {
             if want.kind == WantKind::Have {
                 match shelf.size(cid).await.filter(|size| *size <= MAX_BLOCK_SIZE as u64) {
-                    Some(size) if size > SENT_FOR_A_HAVE => return (want, Answer::Has(true), read),
+                    Some(size) if size > SENT_FOR_A_HAVE => return Answer::Has(true),
                     Some(_) => {}
                     None => continue,
                 }
             }
             if let Some(block) = shelf.block(cid).await.filter(|b| b.len() <= MAX_BLOCK_SIZE) {
-                return (want, Answer::Block(block), read);
+                return Answer::Block(block);
             }
         }
-        (want, Answer::Has(false), read)
+        Answer::Has(false)
     }
 }
 
@@ -204,18 +206,26 @@ impl Server {
         }
     }
 
+    fn start_reads(&self, reads: &mut Reads) {
+        while reads.len() < READS_PER_PEER {
+            let share = self.library.reads.clone().try_acquire_owned().ok();
+            if share.is_none() && !reads.is_empty() {
+                break;
+            }
+            let Some(want) = self.queue.lock().unpoisoned().pop() else { break };
+            let library = self.library.clone();
+            reads.spawn(async move {
+                let answer = library.answer(&want).await;
+                (want, answer, share)
+            });
+        }
+    }
+
     /// The next message and its cost. Reads that are left in `reads` go on while it is sent.
-    async fn gather(
-        &self,
-        reads: &mut JoinSet<(Want, Answer, Option<OwnedSemaphorePermit>)>,
-    ) -> (Message, usize) {
+    async fn gather(&self, reads: &mut Reads) -> (Message, usize) {
         let (mut message, mut cost) = (Message::default(), 0);
         for _ in 0..MESSAGE_ANSWERS {
-            while reads.len() < READS_PER_PEER
-                && let Some(want) = self.queue.lock().unpoisoned().pop()
-            {
-                reads.spawn(self.library.clone().answer(want));
-            }
+            self.start_reads(reads);
             let Some(read) = reads.join_next().await else { break };
             cost += LOOKUP_COST;
             match read {

@@ -84,16 +84,20 @@ async fn a_want_ends_when_its_peer_goes() {
 }
 
 #[tokio::test]
-async fn wants_beyond_a_peers_limit_are_dropped_and_others_are_still_served() {
+async fn greedy_peers_lose_their_excess_wants_and_cannot_starve_another() {
     let server = start(|config| config.bitswap.max_wants = 10).await;
     let held = block("held");
     let _serving = [serve(&server, [held.clone()]), server.serve(Arc::new(Stalled))];
-    let greedy = start(|_| {}).await;
-    let mut stream = raw_stream(&greedy, &server).await;
-    let cids = (0..500u32).map(|n| block(n.to_le_bytes().to_vec()).0);
-    stream.write_all(&wants(cids, WantKind::Block)).await.unwrap();
-    stream.flush().await.unwrap();
-    eventually("they are dropped", async || server.stats().wants_dropped == 490).await;
+    let mut greedy = Vec::new();
+    for count in 1..=17 {
+        let peer = start(|_| {}).await;
+        let mut stream = raw_stream(&peer, &server).await;
+        let cids = (0..50u32).map(|n| block(n.to_le_bytes().to_vec()).0);
+        stream.write_all(&wants(cids, WantKind::Block)).await.unwrap();
+        stream.flush().await.unwrap();
+        eventually("they are dropped", async || server.stats().wants_dropped == 40 * count).await;
+        greedy.push(peer);
+    }
     assert_eq!(start(|_| {}).await.block(&provider(&server), held.0).await, Ok(held.1));
 }
 

@@ -145,7 +145,7 @@ pub(super) fn ip(address: &Multiaddr) -> Option<IpAddr> {
     }
 }
 
-fn is_dialable(address: &Multiaddr) -> bool {
+pub(super) fn is_dialable(address: &Multiaddr) -> bool {
     use Protocol::{Dns, Dns4, Dns6, Dnsaddr, Ip4, Ip6, QuicV1, Tcp, Udp};
     let is_host = ip(address).is_none_or(|ip| !ip.is_unspecified() && !ip.is_multicast());
     match Vec::from_iter(address).as_slice() {

@@ -60,7 +60,8 @@ pub(super) struct Dht {
     farthest: Scope,
     scopes: HashMap<ConnectionId, Scope>,
     searches: HashMap<QueryId, Search>,
-    lookups: HashMap<QueryId, oneshot::Sender<Vec<Provider>>>,
+    /// By key, so that callers who want the same one share a query.
+    lookups: HashMap<Vec<u8>, Vec<oneshot::Sender<Vec<Provider>>>>,
     /// For each request for providers that is not answered yet, in order, the asker's own record.
     own_records: VecDeque<Option<KadPeer>>,
 }
@@ -110,19 +111,21 @@ impl Dht {
 
     /// Finds the peers nearest to `key` that answer.
     pub fn look_up(&mut self, key: Vec<u8>, reply: oneshot::Sender<Vec<Provider>>) {
-        self.lookups.insert(self.kademlia.get_closest_peers(key), reply);
+        if !self.lookups.contains_key(&key) {
+            self.kademlia.get_closest_peers(key.clone());
+        }
+        self.lookups.entry(key).or_default().push(reply);
     }
 
     pub fn finish(&mut self, query: QueryId, result: kad::QueryResult) {
         self.searches.remove(&query);
-        if let (Some(reply), kad::QueryResult::GetClosestPeers(result)) =
-            (self.lookups.remove(&query), result)
-        {
-            let (Ok(kad::GetClosestPeersOk { peers, .. })
-            | Err(kad::GetClosestPeersError::Timeout { peers, .. })) = result;
-            let provider =
-                |info: kad::PeerInfo| Provider { peer: info.peer_id, addresses: info.addrs };
-            _ = reply.send(peers.into_iter().map(provider).collect());
+        let kad::QueryResult::GetClosestPeers(result) = result else { return };
+        let (Ok(kad::GetClosestPeersOk { key, peers })
+        | Err(kad::GetClosestPeersError::Timeout { key, peers })) = result;
+        let provider = |info: kad::PeerInfo| Provider { peer: info.peer_id, addresses: info.addrs };
+        let peers = Vec::from_iter(peers.into_iter().map(provider));
+        for reply in self.lookups.remove(&key).unwrap_or_default() {
+            _ = reply.send(peers.clone());
         }
     }
 

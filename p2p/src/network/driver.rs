@@ -87,6 +87,9 @@ impl Driver {
         let (routes, dials) = Default::default();
         let mut driver = Self { swarm, routes, config, bitswap, addresses, dials };
         for address in driver.config.announce.clone() {
+            if !address::is_dialable(&address) {
+                return Err(NetworkError::Announce(address));
+            }
             driver.swarm.add_external_address(address);
         }
         for address in driver.config.listen.clone() {

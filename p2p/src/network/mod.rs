@@ -62,6 +62,8 @@ pub enum NetworkError {
     Address { text: String, reason: &'static str },
     #[error("cannot listen on {address}: {reason}")]
     Listen { address: Multiaddr, reason: String },
+    #[error("cannot announce {0}: it must be a host's TCP or QUIC port, without /p2p/")]
+    Announce(Multiaddr),
     #[error("cannot set up libp2p: {0}")]
     Setup(Box<dyn std::error::Error + Send + Sync>),
 }

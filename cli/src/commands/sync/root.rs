@@ -25,6 +25,9 @@ pub fn run(file: &Path, output: &Output) -> anyhow::Result<()> {
     );
     // Every line is checked before the hashing, which takes far longer.
     let tree = Tree::from_iter(documents.collect::<anyhow::Result<Vec<_>>>()?);
+    if tree.is_empty() {
+        output.note(format!("note: {name} lists no CID, so this is the root of the empty set"));
+    }
     let root = hex::encode(tree.root());
     output.result(&json!({ "root": root, "count": tree.len() }), &root)
 }

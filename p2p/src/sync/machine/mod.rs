@@ -32,6 +32,8 @@ use crate::{Identity, PeerKey};
 
 /// Whoever sees a request stays on `.dif` this long, so that the reply can cross the mesh.
 const RELAY_TIME: Duration = Duration::from_secs(60);
+/// Additions beyond this many that wait to be announced are left for peers to ask for.
+const MAX_UNANNOUNCED: usize = 100_000;
 const MANIFEST_CODEC: u64 = codec::CBOR;
 
 /// Names a piece of work that the driver reports back on.
@@ -165,7 +167,8 @@ impl Machine {
     pub fn add(&mut self, members: Vec<Member>) {
         let before = self.tree.len();
         self.tree.insert(members);
-        self.outbox.unannounced.extend(self.tree.since(before));
+        let room = MAX_UNANNOUNCED.saturating_sub(self.outbox.unannounced.len());
+        self.outbox.unannounced.extend(self.tree.since(before).take(room));
         self.prepare_announcement();
     }
 
