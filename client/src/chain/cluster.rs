@@ -58,7 +58,9 @@ impl Chain {
         let upgrade_authority = accounts[1].as_ref().and_then(|account| {
             let (present, key) = account.data.get(AUTHORITY_OFFSET..)?.split_first()?;
             // The embedded chain writes the zero key, for which nobody can sign.
-            Pubkey::try_from(key.get(..32)?).ok().filter(|key| *present == 1 && *key != Pubkey::default())
+            Pubkey::try_from(key.get(..32)?)
+                .ok()
+                .filter(|key| *present == 1 && *key != Pubkey::default())
         });
         let name = known.map_or("private", |(_, name)| name);
         let cluster = Cluster { name, genesis, rpc: self.rpc.origin(), upgrade_authority };
