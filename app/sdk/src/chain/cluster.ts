@@ -1,0 +1,62 @@
+import {
+  type Address,
+  address,
+  getAddressDecoder,
+  getAddressEncoder,
+  getProgramDerivedAddress,
+} from '@solana/kit'
+
+import { HoldfastError } from '../error.js'
+import type { Connection } from './connection.js'
+
+/** A cluster, known by its genesis hash and never by its URL. */
+export interface Cluster {
+  name: 'mainnet-beta' | 'devnet' | 'testnet' | 'private'
+  genesis: string
+  /** The origin of the RPC URL. */
+  rpc: string
+  /** Who can replace the program, and so take any escrow. `null` if nobody can. */
+  upgradeAuthority: Address | null
+}
+
+const PUBLIC_CLUSTERS = new Map<string, Cluster['name']>([
+  ['5eykt4UsFv8P8NJdTREpY1vzqKqZKvdpKuc147dw2N9d', 'mainnet-beta'],
+  ['EtWTRABZaYq6iMfeYKouRu166VU2xqa1wcaWoxPkrZBG', 'devnet'],
+  ['4uhcVJyU9pJkvQyS88uRDiswHXSCkY3zQawwpjk2NsNY', 'testnet'],
+])
+const UPGRADEABLE_LOADER = address('BPFLoaderUpgradeab1e11111111111111111111111')
+/** In a ProgramData account, the optional authority follows a 4-byte tag and a slot. */
+const AUTHORITY = { offset: 12, length: 33 }
+
+export function genesisOf(chain: Connection): Promise<string> {
+  return chain.call((rpc) => rpc.getGenesisHash())
+}
+
+export async function identify(chain: Connection): Promise<Cluster> {
+  const seeds = [getAddressEncoder().encode(chain.programId)]
+  const [programData] = await getProgramDerivedAddress({
+    programAddress: UPGRADEABLE_LOADER,
+    seeds,
+  })
+  const [genesis, { value }] = await Promise.all([
+    genesisOf(chain),
+    chain.read((rpc, at) =>
+      rpc.getMultipleAccounts([chain.programId, programData], {
+        ...at,
+        encoding: 'base64',
+        dataSlice: AUTHORITY,
+      }),
+    ),
+  ])
+  const name = PUBLIC_CLUSTERS.get(genesis) ?? 'private'
+  if (!value[0]?.executable) {
+    const where = `${name} (${chain.origin})`
+    throw new HoldfastError(
+      'no_program',
+      `there is no program ${chain.programId} on ${where}; check the program ID`,
+    )
+  }
+  const authority = Uint8Array.from(atob(value[1]?.data[0] ?? ''), (byte) => byte.charCodeAt(0))
+  const upgradeAuthority = authority[0] === 1 ? getAddressDecoder().decode(authority, 1) : null
+  return { name, genesis, rpc: chain.origin, upgradeAuthority }
+}

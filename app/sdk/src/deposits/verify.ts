@@ -1,0 +1,100 @@
+/** Decides whether an upload is paid for. */
+
+import { type Address, isAddress } from '@solana/kit'
+
+import { decode, DEPOSIT, depositAddress, readAccounts } from '../chain/accounts.js'
+import type { Connection } from '../chain/connection.js'
+import { canonicalCid } from '../content/wasm.js'
+import { tokenSigner } from '../endpoint/token.js'
+import { type Deposit, describe } from './deposit.js'
+
+/** What a backend requires of a deposit. One that has ended never passes. */
+export interface Expected {
+  /** The provider account that must be paid. */
+  provider: Address
+  /** The CID that must be paid for, in any spelling. */
+  cid?: string
+  /** The payload's exact size. */
+  size?: number
+  state?: 'pending' | 'active'
+  /** `confirmed` by default. */
+  commitment?: 'confirmed' | 'finalized'
+  /**
+   * The request's `Authorization` header, which must then be an upload token of the deposit's user
+   * or uploader. Deposits are public, so without this anyone can point at another's. If the key is
+   * there and its value is missing, the check fails.
+   */
+  authorization?: string | null | undefined
+}
+
+export type Unpaid =
+  | 'no_deposit'
+  | 'wrong_owner'
+  | 'not_a_deposit'
+  | 'wrong_address'
+  | 'wrong_provider'
+  | 'wrong_cid'
+  | 'wrong_size'
+  | 'wrong_state'
+  | 'ended'
+  | 'bad_signature'
+
+export type Verdict =
+  { paid: true; deposit: Deposit } | { paid: false; reason: Unpaid; message: string }
+
+export async function verifyDeposit(
+  chain: Connection,
+  address: string,
+  expected: Expected,
+): Promise<Verdict> {
+  const unpaid = (reason: Unpaid, message: string): Verdict => ({ paid: false, reason, message })
+  if (!isAddress(address)) return unpaid('no_deposit', "a deposit's address is 32 bytes in base58")
+  const wantedCid = expected.cid === undefined ? undefined : await canonicalCid(expected.cid)
+  const {
+    accounts: [raw],
+    now,
+  } = await readAccounts(chain, [address], expected.commitment)
+  if (!raw?.data.length) {
+    return unpaid(
+      'no_deposit',
+      'there is no deposit at this address; pay first, and wait until that is confirmed',
+    )
+  }
+  if (raw.owner !== chain.programId) {
+    return unpaid(
+      'wrong_owner',
+      `the account is owned by ${raw.owner}, not by the Holdfast program`,
+    )
+  }
+  const account = decode(chain, DEPOSIT, raw)
+  if (!account) return unpaid('not_a_deposit', 'the account is not a deposit')
+  // The program takes any text in the shape of a CID.
+  const own = await depositAddress({ ...account, programId: chain.programId }).catch(
+    () => undefined,
+  )
+  if (own === undefined)
+    return unpaid('wrong_cid', `the deposit is for ${account.cid}, which is not a CID`)
+  if (own !== address)
+    return unpaid('wrong_address', 'the account is not at the address that its user and CID give')
+
+  const deposit = await describe(address, account, now)
+  const { provider, cid, size, state } = deposit
+  if (provider !== expected.provider)
+    return unpaid('wrong_provider', `the deposit pays another provider, ${provider}`)
+  if (cid !== (wantedCid ?? cid))
+    return unpaid('wrong_cid', `the deposit is for other content, ${cid}`)
+  if (size !== (expected.size ?? size))
+    return unpaid('wrong_size', `the deposit is for a payload of ${size} bytes`)
+  if (state === 'ended') return unpaid('ended', "the deposit's term has ended; renew it")
+  if (state !== (expected.state ?? state)) return unpaid('wrong_state', `the deposit is ${state}`)
+  if ('authorization' in expected) {
+    const signer = await tokenSigner(expected.authorization ?? '', provider, address)
+    if (signer !== account.user && signer !== account.uploader) {
+      return unpaid(
+        'bad_signature',
+        "the Authorization header is not a current upload token of the deposit's user or uploader",
+      )
+    }
+  }
+  return { paid: true, deposit }
+}

@@ -1,0 +1,64 @@
+import { HoldfastError, messageOf, throwIfAborted } from '../error.js'
+import { Endpoint } from './endpoint.js'
+
+const SILENCE_MS = 30_000
+
+/** The same request, put to one untrusted source after another until one has answered it well. */
+export class Answers {
+  readonly #sources: string[]
+  readonly #failures: HoldfastError[] = []
+  #current:
+    | { reader: ReadableStreamDefaultReader<Uint8Array> | undefined; stop: AbortController }
+    | undefined
+
+  constructor(
+    sources: string[],
+    private readonly route: string,
+    private readonly accept: string,
+    private readonly signal: AbortSignal | undefined,
+  ) {
+    this.#sources = [...new Set(sources)]
+  }
+
+  /** The next bytes of the present answer, or `null` at its end. */
+  async read(): Promise<Uint8Array | null> {
+    const current = (this.#current ??= { reader: undefined, stop: new AbortController() })
+    const timer = setTimeout(() => {
+      current.stop.abort(new Error('it has stopped sending'))
+    }, SILENCE_MS)
+    try {
+      const request = { headers: { accept: this.accept } }
+      const node = new Endpoint(this.#sources[0] ?? '', this.signal)
+      current.reader ??= (
+        await node.send(this.route, request, current.stop.signal)
+      ).body?.getReader()
+      return (await current.reader?.read())?.value ?? null
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+
+  /** Gives up on the present source, and throws if it was the last. */
+  fail(error: unknown): void {
+    this.close()
+    throwIfAborted(this.signal)
+    const source = this.#sources.shift()
+    const code = error instanceof HoldfastError ? error.code : 'node_unreachable'
+    const isNamed = messageOf(error).startsWith('the node at')
+    this.#failures.push(
+      new HoldfastError(code, isNamed ? messageOf(error) : `${source}: ${messageOf(error)}`),
+    )
+    if (this.#sources.length > 0) return
+    const codes = this.#failures.map((failure) => failure.code)
+    const allDown = codes.every((each) => each === 'node_unreachable')
+    throw new HoldfastError(
+      codes.includes('mismatch') ? 'mismatch' : allDown ? 'node_unreachable' : 'not_found',
+      this.#failures.map(({ message }) => message).join('; '),
+    )
+  }
+
+  close(): void {
+    this.#current?.stop.abort()
+    this.#current = undefined
+  }
+}

@@ -1,0 +1,79 @@
+import type { Address } from '@solana/kit'
+
+/** Why a call failed. Codes are kept for good; later releases may add more. */
+export type ErrorCode =
+  | 'aborted'
+  | 'bad_input'
+  | 'file_changed'
+  | 'rpc_unavailable'
+  | 'no_program'
+  | 'no_provider'
+  | 'outside_terms'
+  | 'price_changed'
+  | 'too_little_sol'
+  | 'signature_rejected'
+  | 'expired'
+  | 'program_refused'
+  | 'deposit_conflict'
+  | 'node_unreachable'
+  | 'node_refused'
+  | 'mismatch'
+  | 'not_found'
+
+/**
+ * What became of the money of a call that failed.
+ *
+ * - `untouched`: nothing was paid, but perhaps a network fee.
+ * - `held`: it is in the deposit. Make the same call again to go on, or cancel.
+ * - `refunded`: it was paid, and has all come back, but for network fees.
+ * - `unknown`: a transaction was sent and the chain could not be read. The same call is safe to
+ *   repeat: it does not pay twice.
+ */
+export type Funds = 'untouched' | 'held' | 'refunded' | 'unknown'
+
+interface Details {
+  funds?: Funds
+  deposit?: Address
+  status?: number
+  cause?: unknown
+}
+
+/** Every failure that the SDK expects. */
+export class HoldfastError extends Error {
+  override readonly name = 'HoldfastError'
+  readonly code: ErrorCode
+  readonly funds: Funds
+  /** The deposit that has or had the money, unless `funds` is `untouched`. */
+  readonly deposit: Address | undefined
+  /** The HTTP status, if a node refused. */
+  readonly status: number | undefined
+
+  constructor(code: ErrorCode, message: string, details: Details = {}) {
+    super(message, { cause: details.cause })
+    this.code = code
+    this.funds = details.funds ?? 'untouched'
+    this.deposit = details.deposit
+    this.status = details.status
+  }
+}
+
+/** `error`, as it stands once `deposit` has been paid for. */
+export function withFunds(error: unknown, funds: Funds, deposit: Address): HoldfastError {
+  const { code, status } =
+    error instanceof HoldfastError ? error : { code: 'aborted' as const, status: undefined }
+  return new HoldfastError(code, messageOf(error), { funds, deposit, status, cause: error })
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is HoldfastError {
+  return error instanceof HoldfastError && codes.includes(error.code)
+}
+
+export function messageOf(error: unknown): string {
+  const hasMessage = typeof error === 'object' && error !== null && 'message' in error
+  return String(hasMessage ? error.message : error)
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted)
+    throw new HoldfastError('aborted', 'it was stopped', { cause: signal.reason })
+}

@@ -1,0 +1,106 @@
+//! Hashes files that JavaScript reads. Every call blocks, so this runs in a worker.
+
+use holdfast_content::piece::PieceCid;
+use holdfast_content::{Cid, Item, Object, Options, Payload, PayloadError, Source};
+use wasm_bindgen::prelude::*;
+
+#[wasm_bindgen(raw_module = "../../content/host.js")]
+extern "C" {
+    /// Fills `buffer`, or returns false and keeps the reason for the caller.
+    #[wasm_bindgen(js_name = readFile)]
+    fn read_file(file: usize, offset: f64, buffer: &mut [u8]) -> bool;
+
+    #[wasm_bindgen(js_name = reportProgress)]
+    fn report_progress(done: f64, total: f64);
+}
+
+struct HostFiles;
+
+impl Source for HostFiles {
+    fn read_at(&self, file: usize, offset: u64, buffer: &mut [u8]) -> Result<(), PayloadError> {
+        read_file(file, offset as f64, buffer).then_some(()).ok_or(PayloadError::OutOfRange)
+    }
+}
+
+fn progress(done: u64, total: u64) {
+    report_progress(done as f64, total as f64);
+}
+
+/// The names and sizes of an input. The host knows each file by its position here.
+#[wasm_bindgen]
+#[derive(Default)]
+pub struct Listing(Vec<(String, Item)>);
+
+#[wasm_bindgen]
+impl Listing {
+    #[wasm_bindgen(constructor)]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    pub fn file(&mut self, path: String, size: f64) {
+        self.0.push((path, Item::File { size: size as u64 }));
+    }
+
+    pub fn directory(&mut self, path: String) {
+        self.0.push((path, Item::Directory));
+    }
+
+    pub fn symlink(&mut self, path: String, target: &str) {
+        self.0.push((path, Item::Symlink { target: target.as_bytes().into() }));
+    }
+
+    pub fn hash(self, profile: &str, wrap: bool, hidden: bool) -> Result<Car, JsError> {
+        let options = Options { profile: profile.parse()?, wrap, hidden };
+        Ok(Car(Payload::from_entries(&self.0, &options, HostFiles, &progress)?))
+    }
+}
+
+/// The canonical CAR of a hashed listing, read from the files on demand.
+#[wasm_bindgen]
+pub struct Car(Payload);
+
+#[wasm_bindgen]
+impl Car {
+    #[wasm_bindgen(getter)]
+    pub fn cid(&self) -> String {
+        self.0.cid().to_string()
+    }
+
+    #[wasm_bindgen(getter)]
+    pub fn size(&self) -> f64 {
+        self.0.size() as f64
+    }
+
+    #[wasm_bindgen(getter, js_name = dotNamesLeftOut)]
+    pub fn dot_names_left_out(&self) -> f64 {
+        self.0.left_out().dot_names as f64
+    }
+
+    #[wasm_bindgen(js_name = pieceRoot)]
+    pub fn piece_root(&self) -> Result<Vec<u8>, JsError> {
+        Ok(self.0.piece(&progress)?.root.into())
+    }
+
+    pub fn read(&self, offset: f64, length: usize) -> Result<Vec<u8>, JsError> {
+        let mut bytes = vec![0; length];
+        self.0.read_at(offset as u64, &mut bytes)?;
+        Ok(bytes)
+    }
+}
+
+/// The piece root of file 0's exact bytes.
+#[wasm_bindgen(js_name = filePieceRoot)]
+pub fn file_piece_root(size: f64) -> Result<Vec<u8>, JsError> {
+    Ok(Object::new(HostFiles, size as u64).piece(&progress)?.root.into())
+}
+
+/// Whether file 0's exact bytes are the piece or the block that `cid` names.
+#[wasm_bindgen(js_name = fileHasCid)]
+pub fn file_has_cid(cid: &str, size: f64) -> Result<bool, JsError> {
+    let (cid, file) = (cid.parse::<Cid>()?, Object::new(HostFiles, size as u64));
+    Ok(match PieceCid::from_cid(&cid) {
+        Ok(expected) => expected.matches(&file.piece(&progress)?),
+        Err(_) => file.is_block(&cid, &progress)?,
+    })
+}

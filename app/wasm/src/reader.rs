@@ -1,0 +1,104 @@
+//! Reads content out of an untrusted CAR stream. Nothing comes out that has not been checked.
+
+use holdfast_content::{Cid, ContentPath, Event, Kind, Scope, Step, Walk, car};
+use wasm_bindgen::prelude::*;
+
+/// What [`Reader::step`] found.
+#[wasm_bindgen(getter_with_clone)]
+#[derive(Default)]
+pub struct Found {
+    /// `need`, `data`, `done`, or an entry's kind: `file`, `directory` or `symlink`.
+    #[wasm_bindgen(readonly)]
+    pub kind: String,
+    #[wasm_bindgen(readonly)]
+    pub cid: String,
+    #[wasm_bindgen(readonly)]
+    pub name: String,
+    #[wasm_bindgen(readonly)]
+    pub depth: u32,
+    #[wasm_bindgen(readonly)]
+    pub size: f64,
+    /// A file's next bytes, or a link's target.
+    #[wasm_bindgen(readonly)]
+    pub bytes: Vec<u8>,
+}
+
+/// A walk, and the CAR that feeds it: depth first, with a block each time that it is used.
+#[wasm_bindgen]
+pub struct Reader {
+    root: Cid,
+    walk: Walk,
+    decoder: car::Decoder,
+    input: Vec<u8>,
+    taken: usize,
+}
+
+#[wasm_bindgen]
+impl Reader {
+    #[wasm_bindgen(constructor)]
+    pub fn new(cid: &str, segments: Vec<String>) -> Result<Self, JsError> {
+        let root = cid.parse()?;
+        let walk = Walk::files(ContentPath { cid: root, segments }, Scope::All);
+        let decoder = car::Decoder::new().with_lone_root(root);
+        Ok(Self { root, walk, decoder, input: Vec::new(), taken: 0 })
+    }
+
+    /// Drops what is left of one answer, to go on with another.
+    pub fn restart(&mut self) {
+        self.decoder = car::Decoder::new().with_lone_root(self.root);
+        self.push(Vec::new());
+    }
+
+    /// Supplies more of the CAR, after a `need`.
+    pub fn push(&mut self, bytes: Vec<u8>) {
+        (self.input, self.taken) = (bytes, 0);
+    }
+
+    /// Fails only if the content itself cannot be read; no other source would help.
+    pub fn step(&mut self) -> Result<Found, JsError> {
+        let found = |kind: &str| Found { kind: kind.into(), ..Found::default() };
+        Ok(match self.walk.step()? {
+            Step::Need(link) => Found { cid: link.cid.to_string(), ..found("need") },
+            Step::Event(Event::Data { bytes, .. }) => {
+                Found { bytes: bytes.into(), ..found("data") }
+            }
+            Step::Event(Event::Entry(entry)) => {
+                if !self.walk.remainder().is_empty() {
+                    return Err(JsError::new("the path leads inside a block, not to a file"));
+                }
+                let of_kind = match entry.kind {
+                    Kind::File { size } | Kind::Block { size } => {
+                        Found { size: size as f64, ..found("file") }
+                    }
+                    Kind::Directory => found("directory"),
+                    Kind::Symlink { target } => Found { bytes: target, ..found("symlink") },
+                };
+                Found {
+                    cid: entry.cid.to_string(),
+                    name: entry.name,
+                    depth: entry.depth,
+                    ..of_kind
+                }
+            }
+            Step::Event(Event::Listed { .. }) => unreachable!("only an entity is listed"),
+            Step::Done => found("done"),
+        })
+    }
+
+    /// Feeds the walk the block that it needs, passing over others. False means that the input ran
+    /// out first, and an error that this answer is corrupt.
+    pub fn supply(&mut self) -> Result<bool, JsError> {
+        let Ok(Step::Need(needed)) = self.walk.step() else { return Ok(true) };
+        let mut rest = &self.input[self.taken..];
+        let mut supplied = false;
+        while !supplied && let Some((cid, block)) = self.decoder.next_block(&mut rest)? {
+            supplied = cid.multihash() == needed.cid.multihash();
+            if supplied {
+                // The walk keeps its failure, and the next step reports it.
+                let _ = self.walk.feed_verified(block);
+            }
+        }
+        self.taken = self.input.len() - rest.len();
+        Ok(supplied)
+    }
+}
