@@ -1,0 +1,152 @@
+/** `holdfast dev`: the compiled program on a real runtime, and a real node. */
+
+import { type ChildProcess, execFile, spawn } from 'node:child_process'
+import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { existsSync } from 'node:fs'
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { promisify } from 'node:util'
+
+import { Holdfast } from '@holdfast/sdk'
+import * as program from '@holdfast/sdk/program'
+import * as kit from '@solana/kit'
+
+export const SOL = 1_000_000_000n
+export const DAY = 86_400
+export const ROOT = join(import.meta.dirname, '../../..')
+export const BINARY = process.env.HOLDFAST_BIN ?? join(ROOT, 'target/debug/holdfast')
+
+export const run = promisify(execFile)
+
+export class Dev {
+  readonly holdfast: Holdfast
+  readonly rpc
+  readonly url: string
+  readonly provider: kit.Address
+  readonly nodeUrl: string
+
+  private constructor(
+    readonly folder: string,
+    readonly env: Record<string, string>,
+    private readonly child: ChildProcess,
+  ) {
+    this.url = env.HOLDFAST_URL!
+    this.provider = kit.address(env.HOLDFAST_PROVIDER!)
+    this.nodeUrl = env.HOLDFAST_NODE_URL!
+    this.holdfast = new Holdfast({ url: this.url })
+    this.rpc = kit.createSolanaRpc(this.url)
+  }
+
+  static async start(): Promise<Dev> {
+    const folder = await mkdtemp(join(tmpdir(), 'holdfast-app-'))
+    const child = spawn(BINARY, ['dev', '--dir', folder], { stdio: ['ignore', 'ignore', 'pipe'] })
+    let log = ''
+    child.stderr.on('data', (text: Buffer) => (log += text.toString()))
+    await once(child, 'spawn')
+    while (!existsSync(join(folder, 'env'))) {
+      if (child.exitCode !== null) throw new Error(`holdfast dev stopped:\n${log}`)
+      await sleep(100)
+    }
+    const lines = (await readFile(join(folder, 'env'), 'utf8')).matchAll(
+      /^export (\w+)='?(.*?)'?$/gm,
+    )
+    return new Dev(
+      folder,
+      Object.fromEntries(Array.from(lines, ([, name, value]) => [name!, value!])),
+      child,
+    )
+  }
+
+  async stop(): Promise<void> {
+    if (this.child.kill('SIGKILL')) await once(this.child, 'exit')
+    await rm(this.folder, { recursive: true })
+  }
+
+  /** Runs the real CLI with `--json`, as `wallet` if one is given. */
+  async cli<T = Record<string, unknown>>(args: string[], wallet?: kit.KeyPairSigner): Promise<T> {
+    const key = wallet ? { HOLDFAST_KEYPAIR: join(this.folder, `${wallet.address}.json`) } : {}
+    const env = { PATH: process.env.PATH, HOME: this.folder, ...this.env, ...key }
+    return JSON.parse((await run(BINARY, [...args, '--json'], { env })).stdout) as T
+  }
+
+  async wallet(lamports = 10n * SOL): Promise<kit.KeyPairSigner> {
+    const seed = randomBytes(32)
+    const wallet = await kit.createKeyPairSignerFromPrivateKeyBytes(seed)
+    const key = [...seed, ...kit.getAddressEncoder().encode(wallet.address)]
+    await writeFile(join(this.folder, `${wallet.address}.json`), JSON.stringify(key), {
+      mode: 0o600,
+    })
+    await this.setAccount(wallet.address, { lamports })
+    return wallet
+  }
+
+  async setAccount(
+    address: kit.Address,
+    to: { lamports: bigint; owner?: kit.Address; data?: kit.ReadonlyUint8Array },
+  ): Promise<void> {
+    const data = to.data && kit.getBase16Decoder().decode(to.data)
+    await this.cheat('surfnet_setAccount', [
+      address,
+      { lamports: Number(to.lamports), owner: to.owner, data },
+    ])
+  }
+
+  /** Moves the clock at once, so that the windows on the way are missed. */
+  async jumpTo(time: number): Promise<void> {
+    await this.cheat('surfnet_timeTravel', [{ absoluteTimestamp: time * 1000 }])
+  }
+
+  /** A provider with no node, which is its own operator. */
+  async register(endpoint: string, terms: Partial<program.Terms> = {}) {
+    const authority = await this.wallet()
+    const [provider] = await program.findProviderPda({ authority: authority.address })
+    const usual = (await this.holdfast.provider(this.provider)).terms
+    const settings = { operator: authority.address, endpoint, terms: { ...usual, ...terms } }
+    await this.send(
+      authority,
+      program.getProviderRegisterInstruction({ authority, provider, settings }),
+    )
+    return { provider, authority }
+  }
+
+  /** Changes the provider that the node works for. */
+  async updateProvider(to: { endpoint?: string; terms?: Partial<program.Terms> }): Promise<void> {
+    const key = JSON.parse(await readFile(join(this.folder, 'provider.json'), 'utf8')) as number[]
+    const authority = await kit.createKeyPairSignerFromBytes(Uint8Array.from(key))
+    const old = (await program.fetchProvider(this.rpc, this.provider)).data.settings
+    const settings = { ...old, ...to, terms: { ...old.terms, ...to.terms } }
+    await this.send(
+      authority,
+      program.getProviderUpdateInstruction({ authority, provider: this.provider, settings }),
+    )
+  }
+
+  /** Sends with kit alone, so that the program can be asked without the SDK's own checks. */
+  async send(payer: kit.KeyPairSigner, ...instructions: kit.Instruction[]): Promise<void> {
+    const { value: lifetime } = await this.rpc.getLatestBlockhash().send()
+    const signed = await kit.pipe(
+      kit.createTransactionMessage({ version: 0 }),
+      (message) => kit.setTransactionMessageFeePayerSigner(payer, message),
+      (message) => kit.setTransactionMessageLifetimeUsingBlockhash(lifetime, message),
+      (message) => kit.appendTransactionMessageInstructions(instructions, message),
+      (message) => kit.signTransactionMessageWithSigners(message),
+    )
+    const wire = kit.getBase64EncodedWireTransaction(signed)
+    const signature = await this.rpc.sendTransaction(wire, { encoding: 'base64' }).send()
+    while (!(await this.rpc.getSignatureStatuses([signature]).send()).value[0]) await sleep(50)
+  }
+
+  private async cheat(method: string, params: unknown[]): Promise<void> {
+    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })
+    const response = await fetch(this.url, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body,
+    })
+    const answer = (await response.json()) as { error?: unknown }
+    if (answer.error) throw new Error(`${method}: ${JSON.stringify(answer.error)}`)
+  }
+}

@@ -1,0 +1,22 @@
+import { createHash } from 'node:crypto'
+import { mkdir, writeFile } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+
+export const MIB = 1 << 20
+
+/** The same bytes for the same seed. */
+export function noise(seed: string, size: number): Buffer {
+  return createHash('shake128', { outputLength: size }).update(seed).digest()
+}
+
+/** Writes `files` under `folder`, and returns it. A path that ends in a slash is an empty folder. */
+export async function writeTree(
+  folder: string,
+  files: Record<string, string | Buffer>,
+): Promise<string> {
+  for (const [path, content] of Object.entries(files)) {
+    await mkdir(dirname(join(folder, `${path}x`)), { recursive: true })
+    if (!path.endsWith('/')) await writeFile(join(folder, path), content)
+  }
+  return folder
+}

@@ -1,0 +1,211 @@
+/** The built app in a real browser, with a wallet that is registered through the Wallet Standard. */
+
+import { cp, mkdtemp, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+
+import * as kit from '@solana/kit'
+import axe from 'axe-core'
+import type { Browser, Locator, Page } from 'playwright-core'
+import { expect } from 'vitest'
+
+import { serve, type Served } from './chromium.ts'
+import { ROOT } from './dev.ts'
+
+const DESKTOP = { width: 1000, height: 800 }
+const PHONE = { width: 360, height: 740 }
+
+/** Installs the site as its manual says: the built files, and a config.json beside them. */
+export async function installSite(url: string): Promise<Served> {
+  const folder = await mkdtemp(join(tmpdir(), 'holdfast-site-'))
+  await cp(join(ROOT, 'app/web/dist'), folder, { recursive: true })
+  await writeFile(join(folder, 'config.json'), JSON.stringify({ url }))
+  return serve(folder)
+}
+
+/** Runs in the page. The key stays outside, as an extension's does. */
+function registerTestWallet({
+  address,
+  publicKey,
+}: {
+  address: string
+  publicKey: number[]
+}): void {
+  const outside = window as unknown as {
+    askWallet: (kind: string, bytes: number[]) => Promise<number[]>
+  }
+  const ask = async (kind: string, bytes: Uint8Array) =>
+    Uint8Array.from(await outside.askWallet(kind, [...bytes]))
+  const chains = ['solana:localnet']
+  const accounts = [
+    {
+      address,
+      publicKey: Uint8Array.from(publicKey),
+      chains,
+      features: ['solana:signTransaction', 'solana:signMessage'],
+    },
+  ]
+  const features = {
+    'standard:connect': { version: '1.0.0', connect: () => Promise.resolve({ accounts }) },
+    'standard:events': { version: '1.0.0', on: () => () => undefined },
+    'solana:signTransaction': {
+      version: '1.0.0',
+      supportedTransactionVersions: ['legacy'],
+      signTransaction: async ({ transaction }: { transaction: Uint8Array }) => [
+        { signedTransaction: await ask('transaction', transaction) },
+      ],
+    },
+    'solana:signMessage': {
+      version: '1.0.0',
+      signMessage: async ({ message }: { message: Uint8Array }) => [
+        { signedMessage: message, signature: await ask('message', message) },
+      ],
+    },
+  }
+  const icon = `data:image/svg+xml;base64,${btoa('<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 2 2"><circle cx="1" cy="1" r="1" fill="#86c"/></svg>')}`
+  const wallet = { version: '1.0.0', name: 'Test wallet', icon, chains, accounts, features }
+  addEventListener('wallet-standard:app-ready', (event) => {
+    ;(event as CustomEvent<{ register: (wallet: unknown) => void }>).detail.register(wallet)
+  })
+}
+
+/** One person at the site, in a browser profile of their own. */
+export class Visitor {
+  /** What the wallet was asked to sign. */
+  readonly prompts: string[] = []
+  /** What the person does when asked. */
+  answer: () => boolean | Promise<boolean> = () => true
+  readonly origins = new Set<string>()
+  readonly errors: string[] = []
+
+  private constructor(readonly page: Page) {}
+
+  static async arrive(browser: Browser, url: string, wallet?: kit.KeyPairSigner): Promise<Visitor> {
+    const context = await browser.newContext({
+      viewport: DESKTOP,
+      locale: 'en-GB',
+      permissions: ['clipboard-read', 'clipboard-write'],
+    })
+    context.setDefaultTimeout(120_000)
+    const visitor = new Visitor(await context.newPage())
+    context.on('request', (request) => visitor.origins.add(new URL(request.url()).origin))
+    visitor.page.on('pageerror', (error) => visitor.errors.push(error.message))
+    visitor.page.on('dialog', (dialog) => {
+      if (dialog.type() !== 'beforeunload')
+        visitor.errors.push(`a script opened a dialog: ${dialog.message()}`)
+      void dialog.accept()
+    })
+    if (wallet) {
+      await context.exposeFunction('askWallet', (kind: string, bytes: number[]) =>
+        visitor.sign(wallet, kind, Uint8Array.from(bytes)),
+      )
+      await context.addInitScript(registerTestWallet, {
+        address: wallet.address,
+        publicKey: [...kit.getAddressEncoder().encode(wallet.address)],
+      })
+    }
+    await visitor.page.goto(url)
+    return visitor
+  }
+
+  async leave(): Promise<void> {
+    await this.page.context().close()
+    expect(this.errors).toEqual([])
+  }
+
+  async connect(name = 'Test wallet'): Promise<void> {
+    await this.press('Connect wallet')
+    await this.press(name)
+    await this.page.getByRole('button', { name: /^Wallet / }).waitFor()
+  }
+
+  async open(page: string): Promise<void> {
+    await this.page.getByRole('navigation').getByRole('link', { name: page }).click()
+  }
+
+  /** Presses a button of the open dialog, or else of the page. */
+  async press(name: string | RegExp): Promise<void> {
+    const dialog = this.page.getByRole('dialog')
+    await ((await dialog.count()) ? dialog : this.page)
+      .getByRole('button', { name, exact: true })
+      .click()
+  }
+
+  async see(text: string | RegExp): Promise<Locator> {
+    const found = this.page.getByText(text).filter({ visible: true }).first()
+    await found.waitFor().catch(async (cause: unknown) => {
+      throw new Error(`no ${String(text)} in:\n${await this.page.locator('body').innerText()}`, {
+        cause,
+      })
+    })
+    return found
+  }
+
+  /** Drags paths in from the desktop, through the browser's own drag and drop. */
+  async drop(...files: string[]): Promise<void> {
+    const zone = this.page.locator('.drop:visible')
+    await zone.scrollIntoViewIfNeeded()
+    const box = (await zone.boundingBox())!
+    const devtools = await this.page.context().newCDPSession(this.page)
+    const at = {
+      x: box.x + 20,
+      y: box.y + box.height / 2,
+      data: { items: [], files, dragOperationsMask: 1 },
+    }
+    for (const type of ['dragEnter', 'dragOver', 'drop'] as const)
+      await devtools.send('Input.dispatchDragEvent', { type, ...at })
+    await devtools.detach()
+  }
+
+  /** The path of what `action` has the browser save. */
+  async download(action: () => Promise<void>): Promise<string> {
+    const [download] = await Promise.all([this.page.waitForEvent('download'), action()])
+    return download.path()
+  }
+
+  /**
+   * Checks the present state with axe, in light on a desktop and in dark on a phone. With
+   * HOLDFAST_SCREENSHOTS set to a folder, it saves a picture of each there.
+   */
+  async inspect(state: string): Promise<void> {
+    const { page } = this
+    if (!(await page.evaluate('"axe" in window'))) await page.evaluate(axe.source)
+    for (const [colorScheme, viewport] of [
+      ['dark', PHONE],
+      ['light', DESKTOP],
+    ] as const) {
+      await page.setViewportSize(viewport)
+      await page.emulateMedia({ colorScheme })
+      const { violations, overflow } = await page.evaluate(async () => {
+        scrollTo(0, 0)
+        const results = await (window as unknown as { axe: typeof axe }).axe.run({
+          resultTypes: ['violations'],
+        })
+        const violations = results.violations.map(
+          ({ id, impact, nodes }) => `${id} (${impact ?? ''}): ${nodes[0]!.html}`,
+        )
+        return { violations, overflow: document.documentElement.scrollWidth - innerWidth }
+      })
+      const folder = process.env.HOLDFAST_SCREENSHOTS
+      if (folder)
+        await page.screenshot({ path: join(folder, `${state}-${colorScheme}.png`), fullPage: true })
+      expect.soft(violations, `${state}, ${colorScheme}`).toEqual([])
+      expect.soft(overflow, `${state} is wider than the screen`).toBeLessThanOrEqual(0)
+    }
+  }
+
+  private async sign(
+    { keyPair }: kit.KeyPairSigner,
+    kind: string,
+    bytes: Uint8Array,
+  ): Promise<number[]> {
+    this.prompts.push(kind)
+    if (!(await this.answer())) throw new Error('User rejected the request.')
+    if (kind === 'message') return [...(await kit.signBytes(keyPair.privateKey, bytes))]
+    const signed = await kit.partiallySignTransaction(
+      [keyPair],
+      kit.getTransactionDecoder().decode(bytes),
+    )
+    return [...kit.getTransactionEncoder().encode(signed)]
+  }
+}

@@ -1,0 +1,266 @@
+import { symlink, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+
+import {
+  createPayload,
+  type Entry,
+  get,
+  Holdfast,
+  type Input,
+  type PutOptions,
+  signUploadToken,
+} from '@holdfast/sdk'
+import { filesFromPaths } from '@holdfast/sdk/node'
+import { getDepositEncoder } from '@holdfast/sdk/program'
+import type { KeyPairSigner } from '@solana/kit'
+import { expect, onTestFinished, test } from 'vitest'
+
+import { DAY } from '../harness/dev.ts'
+import { MIB, noise, writeTree } from '../harness/files.ts'
+import { flipLastByte, Relay } from '../harness/relay.ts'
+import { withNode } from '../harness/stage.ts'
+
+const stage = withNode()
+
+async function put(
+  files: Input,
+  signer: KeyPairSigner,
+  options: Partial<PutOptions> = {},
+  holdfast = stage.dev.holdfast,
+) {
+  const payload = await createPayload(files)
+  onTestFinished(() => payload.close())
+  return holdfast.put(payload, { signer, provider: stage.dev.provider, days: 30, ...options })
+}
+
+/** Each path, with a file's bytes in hex. */
+async function read(entries: AsyncIterable<Entry>): Promise<Record<string, string>> {
+  const found: Record<string, string> = {}
+  for await (const entry of entries) {
+    found[entry.path] =
+      entry.kind === 'file' ? '' : entry.kind === 'symlink' ? `-> ${entry.target}` : 'folder'
+    if (entry.kind === 'file')
+      for await (const bytes of entry.content) found[entry.path]! += hex(bytes)
+  }
+  return found
+}
+
+const hex = (content: string | Uint8Array) => Buffer.from(content).toString('hex')
+
+test('a folder gets the CID and the piece of the CLI, and comes back whole', async () => {
+  const { dev } = stage
+  const big = noise('big', 2 * MIB + 5)
+  const folder = await writeTree(join(dev.folder, 'site'), {
+    'a b/#1?.txt': 'one',
+    'a b/same': 'one',
+    big,
+    empty: '',
+    'none/': '',
+    '.secret': 'x',
+  })
+  await symlink('big', join(folder, 'link'))
+  const signer = await dev.wallet()
+  const { deposit, outcome, node } = await put(await filesFromPaths(folder), signer)
+
+  const { cid, piece, size } = deposit
+  expect([outcome, deposit.state, node?.cid, node?.piece]).toEqual(['paid', 'active', cid, piece])
+  expect(await dev.cli(['put', folder, '--days', '30', '--yes'])).toMatchObject({
+    cid,
+    piece,
+    size,
+  })
+  expect((await dev.holdfast.list(signer.address)).map(({ address }) => address)).toEqual([
+    deposit.address,
+  ])
+  expect(await read(dev.holdfast.get(cid))).toEqual({
+    '': 'folder',
+    'a b': 'folder',
+    'a b/#1?.txt': hex('one'),
+    'a b/same': hex('one'),
+    big: hex(big),
+    empty: '',
+    link: '-> big',
+    none: 'folder',
+  })
+  expect(await read(dev.holdfast.get(`${cid}/a b/#1?.txt`))).toEqual({ '': hex('one') })
+  await expect(read(dev.holdfast.get(`${cid}/absent`))).rejects.toMatchObject({ code: 'not_found' })
+  expect(await put(await filesFromPaths(folder), signer)).toMatchObject({
+    outcome: 'already_stored',
+  })
+})
+
+test('get hands on nothing from a source that lies, and the next source takes over', async () => {
+  const { dev, relay } = stage
+  const bytes = noise('lies', 3 * MIB)
+  await writeFile(join(dev.folder, 'piece'), bytes)
+  const piece = await dev.cli<{ cid: string }>([
+    'put',
+    join(dev.folder, 'piece'),
+    '--piece',
+    '--days',
+    '30',
+    '--yes',
+  ])
+  const { deposit } = await put(bytes, await dev.wallet())
+  relay.fault = () => flipLastByte
+  for (const { cid } of [deposit, piece]) {
+    await expect(read(get(cid, { from: [relay.url] }))).rejects.toMatchObject({ code: 'mismatch' })
+    expect((await read(get(cid, { from: [relay.url, dev.nodeUrl] })))[''] === hex(bytes)).toBe(true)
+  }
+  relay.fault = () => (answer) => answer.subarray(0, 2 * MIB)
+  await expect(read(get(deposit.cid, { from: [relay.url] }))).rejects.toThrow(
+    'ends without the block',
+  )
+})
+
+test('with every reply to a transaction lost and other calls failing, nothing is paid twice', async () => {
+  const { dev } = stage
+  const rpc = await Relay.before(dev.url)
+  onTestFinished(() => rpc.stop())
+  let calls = 0
+  rpc.fault = ({ body }) =>
+    body.includes('sendTransaction') ? 'drop-answer' : ++calls % 4 === 0 ? 'drop' : undefined
+  const [holdfast, signer] = [new Holdfast({ url: rpc.url }), await dev.wallet()]
+
+  const { deposit } = await put(noise('lost', 100), signer, {}, holdfast)
+  const { price } = await holdfast.quoteRenewal(deposit, 10)
+  const renew = () => holdfast.renew(deposit, { signer, days: 10 })
+  await Promise.all([renew(), renew()])
+  expect((await renew()).account.paidIn).toBe(deposit.account.paidIn + price)
+})
+
+test('an upload that is stopped goes on from where it was, with the wallet’s own signature', async () => {
+  const { dev, relay } = stage
+  const [bytes, signer, stop] = [
+    noise('stopped', 6 * MIB),
+    await dev.wallet(),
+    new AbortController(),
+  ]
+  const onProgress: PutOptions['onProgress'] = (progress) => {
+    if (progress.stage === 'upload' && progress.done > 0) stop.abort()
+  }
+  await expect(put(bytes, signer, { signal: stop.signal, onProgress })).rejects.toMatchObject({
+    code: 'aborted',
+    funds: 'held',
+  })
+  const balance = await dev.holdfast.balance(signer.address)
+  let patches = 0
+  relay.fault = ({ method }) => (method === 'PATCH' && ++patches === 1 ? 'drop-answer' : undefined)
+
+  const { outcome, deposit } = await put(bytes, signer)
+  expect([outcome, relay.uploaded, await dev.holdfast.balance(signer.address)]).toEqual([
+    'resumed',
+    deposit.size,
+    balance,
+  ])
+})
+
+test('a file that changes after the payment is named, and the deposit is refunded', async () => {
+  const { dev } = stage
+  const [file, signer] = [join(dev.folder, 'restless'), await dev.wallet()]
+  await writeFile(file, 'before')
+  const payload = await createPayload(await filesFromPaths(file))
+  await writeFile(file, 'after')
+  const stored = dev.holdfast.put(payload, { signer, provider: dev.provider, days: 30 })
+  await expect(stored).rejects.toMatchObject({ code: 'file_changed', funds: 'refunded' })
+  await expect(stored).rejects.toThrow('"restless"')
+  expect(await dev.holdfast.list(signer.address)).toEqual([])
+})
+
+test('bad input and a price above the maximum are refused before any money moves', async () => {
+  const signer = await stage.dev.wallet()
+  const balance = await stage.dev.holdfast.balance(signer.address)
+  const refusals: [Partial<PutOptions>, string][] = [
+    [{ days: 0 }, 'bad_input'],
+    [{ days: 1.5 }, 'bad_input'],
+    [{ days: NaN }, 'bad_input'],
+    [{ periodDays: 31 }, 'bad_input'],
+    [{ days: 4000 }, 'outside_terms'],
+    [{ maxPrice: 1n }, 'price_changed'],
+    [{ provider: signer.address }, 'no_provider'],
+  ]
+  const payload = await createPayload(noise('refused', 10))
+  for (const [options, code] of refusals) {
+    const stored = stage.dev.holdfast.put(payload, {
+      signer,
+      provider: stage.dev.provider,
+      days: 30,
+      ...options,
+    })
+    await expect(stored).rejects.toMatchObject({ code, funds: 'untouched' })
+  }
+  await expect(createPayload([{ path: 'a/../b', content: '' }])).rejects.toMatchObject({
+    code: 'bad_input',
+  })
+  await expect(createPayload([])).rejects.toMatchObject({ code: 'bad_input' })
+  expect(await stage.dev.holdfast.balance(signer.address)).toBe(balance)
+})
+
+test('an error never holds the key in an RPC URL', async () => {
+  stage.relay.fault = () => 'drop'
+  const failure = await new Holdfast({ url: `${stage.relay.url}/?api-key=hunter2` })
+    .cluster()
+    .catch(String)
+  expect(failure).toContain(stage.relay.url)
+  expect(failure).not.toContain('hunter2')
+})
+
+test('verifyDeposit passes what is paid for, and names what is wrong with anything else', async () => {
+  const { dev } = stage
+  const { provider, holdfast } = dev
+  const [signer, stranger] = await Promise.all([dev.wallet(), dev.wallet()])
+  const { address, cid, size, account } = (await put(noise('verified', 10), signer)).deposit
+  const [copy, foreign] = [(await dev.wallet()).address, (await dev.wallet()).address]
+  const data = getDepositEncoder().encode(account)
+  await dev.setAccount(copy, { lamports: account.rent, owner: holdfast.programId, data })
+  await dev.setAccount(foreign, { lamports: account.rent, owner: stranger.address, data })
+  const token = (by: KeyPairSigner, deposit = address) => signUploadToken(by, { provider, deposit })
+
+  const cases = [
+    [
+      address,
+      { cid: `ipfs://${cid}`, size, state: 'active', authorization: await token(signer) },
+      'paid',
+    ],
+    ['not an address', {}, 'no_deposit'],
+    [stranger.address, {}, 'no_deposit'],
+    [foreign, {}, 'wrong_owner'],
+    [provider, {}, 'not_a_deposit'],
+    [copy, {}, 'wrong_address'],
+    [address, { provider: stranger.address }, 'wrong_provider'],
+    [address, { cid: 'QmbFMke1KXqnYyBBWxB74N4c5SBnJMVAiMNRcGu6x1AwQH' }, 'wrong_cid'],
+    [address, { size: size + 1 }, 'wrong_size'],
+    [address, { state: 'pending' }, 'wrong_state'],
+    [address, { authorization: undefined }, 'bad_signature'],
+    [address, { authorization: await token(stranger) }, 'bad_signature'],
+    [address, { authorization: await token(signer, copy) }, 'bad_signature'],
+  ] as const
+  for (const [at, expected, reason] of cases) {
+    const verdict = await holdfast.verifyDeposit(at, { provider, ...expected })
+    expect(verdict.paid ? 'paid' : verdict.reason).toBe(reason)
+  }
+})
+
+test('a term that has ended starts again with no upload, and its history is as the CLI reads it', async () => {
+  const { dev, relay } = stage
+  const { holdfast, provider } = dev
+  const signer = await dev.wallet()
+  const { cid, address, asOf } = (await put(noise('ended', 10), signer, { days: 4, periodDays: 2 }))
+    .deposit
+  await dev.jumpTo(asOf + 3.5 * DAY)
+  await dev.cli(['dev', 'warp', '1'])
+
+  const ended = (await holdfast.status(signer.address, cid))!
+  expect(ended).toMatchObject({ state: 'ended', settled: true, history: ['missed', 'proven'] })
+  const { escrow, refundable, paid } = ended
+  expect(await dev.cli(['status', cid], signer)).toMatchObject({
+    escrow: Number(escrow),
+    refundable: Number(refundable),
+    paid: Number(paid),
+  })
+  expect(await holdfast.verifyDeposit(address, { provider })).toMatchObject({ reason: 'ended' })
+  relay.reset()
+  const again = await holdfast.renew(ended, { signer, days: 10 })
+  expect([again.state, again.periods, relay.uploaded]).toEqual(['active', 5, 0])
+  expect((await holdfast.renew(ended, { signer, days: 10 })).account).toEqual(again.account)
+})

@@ -1,0 +1,14 @@
+import { defineConfig } from 'vitest/config'
+
+export default defineConfig({
+  test: {
+    include: ['tests/**/*.test.ts'],
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
+    expect: { poll: { timeout: 120_000, interval: 200 } },
+    // Each file runs a chain, a node and perhaps a browser.
+    maxWorkers: 2,
+    // Node runs the built SDK itself, as it does for users.
+    server: { deps: { external: [/sdk\/dist/] } },
+  },
+})
