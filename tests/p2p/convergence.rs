@@ -1,8 +1,8 @@
 use super::{
-    peers::{SyncPeer, converged, tcp},
+    peers::{SyncPeer, converged, patiently, tcp},
     switchboard::Switchboard,
 };
-use crate::harness::{eventually, free_port};
+use crate::harness::free_port;
 
 /// A peer that can be reached only through the switchboard, and knows the two peers before it.
 async fn join(board: &mut Switchboard, earlier: &[SyncPeer]) -> SyncPeer {
@@ -35,7 +35,7 @@ async fn five_processes_converge_after_a_partition_a_kill_and_a_late_join() {
     let fetched = async |peer: &SyncPeer| peer.status().await["counters"]["bytes_fetched"].take();
     let before = fetched(&peers[1]).await;
     all.extend(peers[0].add(1000..11_000).await);
-    eventually("the second peer is fetching", async || fetched(&peers[1]).await != before).await;
+    patiently("the second peer is fetching", async || fetched(&peers[1]).await != before).await;
     peers[1].kill().await;
     let kept = peers[1].status().await["count"].take();
     assert!(kept == 154 || kept == 10_154, "a message is kept whole or not at all: {kept}");

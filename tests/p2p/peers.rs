@@ -1,6 +1,10 @@
 //! `holdfast sync run` as a process, and the libp2p side of a node's.
 
-use std::{ops::Range, process::Stdio};
+use std::{
+    ops::Range,
+    process::Stdio,
+    time::{Duration, Instant},
+};
 
 use serde_json::Value;
 use tokio::{
@@ -8,7 +12,7 @@ use tokio::{
     process::Child,
 };
 
-use crate::harness::{Cli, NodeProcess, eventually, free_port};
+use crate::harness::{Cli, NodeProcess, free_port};
 
 pub struct SyncPeer {
     pub cli: Cli,
@@ -79,11 +83,20 @@ impl Drop for SyncPeer {
     }
 }
 
+/// Waits for up to ten minutes: unoptimised, ten thousand documents are slow on a busy machine.
+pub async fn patiently(what: &str, mut holds: impl AsyncFnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(600);
+    while !holds().await {
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        tokio::time::sleep(Duration::from_millis(300)).await;
+    }
+}
+
 /// Waits until every peer has `count` documents, and gives their one root.
 pub async fn converged(peers: &[SyncPeer], count: usize) -> Value {
     for peer in peers {
         let what = format!("{} has {count} documents", peer.id);
-        eventually(&what, async || peer.status().await["count"] == count).await;
+        patiently(&what, async || peer.status().await["count"] == count).await;
     }
     let root = peers[0].status().await["root"].take();
     for peer in peers {

@@ -21,7 +21,8 @@ pub(super) const MAX_MESSAGE_SIZE: usize = 64 << 10;
 /// So many parts of the key space are worked on at once, by all callers together.
 pub(super) const LANES: usize = 8;
 /// The requests for this many keys fit a stream's window, so all are written before any is read.
-const KEYS_PER_STREAM: usize = 512;
+/// They are also few enough for a busy peer to answer every lane in time.
+const KEYS_PER_STREAM: usize = 128;
 const STREAM_TIMEOUT: Duration = Duration::from_secs(30);
 const ADD_PROVIDER: i32 = 2;
 const GET_PROVIDERS: i32 = 3;
