@@ -20,7 +20,9 @@ def main() -> None:
         (HERE / f"corpus/envelope/vector-{number}").write_bytes(bytes.fromhex(text))
 
     cid = bytes.fromhex(vectors["documents"][0]["cid"])
-    wants = field(1, field(1, cid) + b"\x10\x01\x28\x01") + field(1, field(1, cid[2:]) + b"\x20\x01")
+    wants = field(1, field(1, cid) + b"\x10\x01\x28\x01") + field(
+        1, field(1, cid[2:]) + b"\x20\x01"
+    )
     block = field(1, cid[:4]) + field(2, b"doc-0")
     presence = field(1, cid) + b"\x10\x01"
     message = field(1, wants) + field(3, block) + field(4, presence)
