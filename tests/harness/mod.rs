@@ -10,7 +10,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-pub use cli::{Cli, Outcome};
+pub use cli::Cli;
 use holdfast_client::{
     Chain, keys, program,
     solana::{Keypair, Signer},
