@@ -10,7 +10,7 @@
 //! - [`Terms`] and [`Term`]: limits and prices.
 //! - [`Deposit`]: the calendar, settlement, renewal and cancelling.
 //! - [`proof`]: the seed, the challenged leaves, and the instructions that answer them.
-//! - [`instruction`] and [`accounts`]: instruction data and account lists, as Anchor makes them.
+//! - [`instruction`](mod@instruction) and [`accounts`]: instruction data and account lists.
 
 use anchor_lang::prelude::*;
 
