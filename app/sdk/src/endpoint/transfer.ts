@@ -2,6 +2,7 @@
 
 import type { Address, MessageSigner } from '@solana/kit'
 
+import { hastenCollection } from '../ballast.js'
 import type { Payload } from '../content/payload.js'
 import { hasCode, HoldfastError } from '../error.js'
 import { Retry } from '../retry.js'
@@ -9,7 +10,7 @@ import type { Endpoint } from './endpoint.js'
 import { signUploadToken, TOKEN_LIFETIME, wallSeconds } from './token.js'
 
 /** `fetch` holds a request whole and tells nothing of its progress, so each is sized to about a second. */
-const REQUEST_BYTES = { least: 256 << 10, first: 1 << 20, most: 8 << 20 }
+const REQUEST_BYTES = { least: 256 << 10, first: 1 << 20, most: 4 << 20 }
 const REQUEST_MS = 1000
 /** How long a failing node is retried, counted from its first failure since any progress. */
 const PATIENCE_MS = 20_000
@@ -49,6 +50,7 @@ export async function transfer(
     const bytes = payload && length > 0 ? await payload.read(offset, length) : new Uint8Array()
     const started = performance.now()
     const reached = await node.append(address, token, offset, bytes)
+    hastenCollection(length)
     const factor = performance.now() - started < REQUEST_MS ? 2 : 0.5
     requestBytes = Math.min(
       Math.max(requestBytes * factor, REQUEST_BYTES.least),

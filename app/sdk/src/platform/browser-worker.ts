@@ -1,5 +1,6 @@
 import type { Endpoint } from 'comlink'
 
+import { hastenCollection } from '../ballast.js'
 import { serveHasher } from '../content/hasher.js'
 
 declare const FileReaderSync: new () => { readAsArrayBuffer(blob: Blob): ArrayBuffer }
@@ -7,18 +8,12 @@ declare const FileReaderSync: new () => { readAsArrayBuffer(blob: Blob): ArrayBu
 /** A read costs a round trip to another process whatever its size, so small ones are joined. */
 const WINDOW_BYTES = 2 << 20
 
-/**
- * Old windows are freed by the collector, which in a loop that never yields runs only after some
- * hundreds of megabytes. Bytes that are allocated and never touched count towards that and take no
- * memory. Detaching a window instead hides it from Chromium's collector, and it is never freed.
- */
-const BALLAST_BYTES = 16 << 20
-
 const reader = new FileReaderSync()
 let held = { blob: undefined as Blob | undefined, start: 0, bytes: new ArrayBuffer(0) }
 
 function fill(blob: Blob, start: number, length: number): void {
-  held = { blob: undefined, start, bytes: new ArrayBuffer(BALLAST_BYTES) }
+  // Detaching the old window would hide it from Chromium's collector, and it would never be freed.
+  hastenCollection(WINDOW_BYTES)
   const part = blob.slice(start, start + Math.max(length, WINDOW_BYTES))
   held = { blob, start, bytes: reader.readAsArrayBuffer(part) }
 }
