@@ -6,5 +6,6 @@ mod deploy;
 mod deposits;
 mod gateway;
 mod harness;
+mod interface;
 mod node;
 mod p2p;
