@@ -6,7 +6,7 @@
 //! use holdfast_client::{Chain, Client, HashedPayload, program, term};
 //!
 //! # async fn store(wallet: Keypair, provider: Pubkey) -> Result<(), holdfast_client::Error> {
-//! let payload = Payload::from_paths(&["site".into()], &Options::default(), &|_, _| {})?;
+//! let payload = Payload::from_paths(["site"], &Options::default(), &|_, _| {})?;
 //! let payload = HashedPayload::new(payload, &|_, _| {})?;
 //!
 //! let client = Client::new(Chain::new("http://localhost:8899", program::ID)?);

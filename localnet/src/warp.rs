@@ -1,6 +1,9 @@
 //! Moves the clock the way time passes: stopping in every window, so that nodes can prove.
 
-use std::{collections::HashSet, time::Duration};
+use std::{
+    collections::{HashMap, HashSet},
+    time::Duration,
+};
 
 use anchor_lang::{AccountDeserialize, prelude::Pubkey};
 use holdfast_program::{DAY, Deposit};
@@ -30,69 +33,89 @@ pub struct Warped {
     pub unproven: usize,
 }
 
+/// One warp under way.
+struct Warp<'a> {
+    cheats: &'a Cheats,
+    program_id: &'a Pubkey,
+    /// Each deposit's count of proven periods when it was last read.
+    proven: HashMap<Pubkey, u32>,
+    /// Deposits that were not proven at their last stop.
+    late: HashSet<Pubkey>,
+    given_up: HashSet<(Pubkey, u32)>,
+    warped: Warped,
+}
+
+impl Warp<'_> {
+    /// Reads every deposit. Proofs are counted from the accounts, so none is too quick to be seen.
+    async fn read(&mut self) -> Result<Vec<(Pubkey, Deposit)>, Error> {
+        self.warped.now = self.cheats.now().await?;
+        let deposits = self.cheats.deposits(self.program_id).await?;
+        for (address, deposit) in &deposits {
+            let before = self.proven.insert(*address, deposit.periods_proven);
+            let gained = before.map_or(0, |before| deposit.periods_proven.saturating_sub(before));
+            if gained > 0 {
+                self.warped.proven += gained as usize;
+                self.late.remove(address);
+            }
+        }
+        Ok(deposits)
+    }
+
+    /// Waits until no deposit has an open window, or none has been proven for a while. Returns
+    /// when the next window closes.
+    async fn await_proofs(&mut self) -> Result<Option<i64>, Error> {
+        let mut last_proof = Instant::now();
+        loop {
+            let (asked, proven) = (Instant::now(), self.warped.proven);
+            let deposits = self.read().await?;
+            if self.warped.proven > proven {
+                last_proof = Instant::now();
+            }
+            let now = self.warped.now;
+            let open =
+                deposits.iter().filter_map(|(at, deposit)| Some((*at, deposit.open_period(now)?)));
+            let due: Vec<_> = open.filter(|period| !self.given_up.contains(period)).collect();
+            let all_late = due.iter().all(|(address, _)| self.late.contains(address));
+            let patience = if all_late { SHORT_PATIENCE } else { PATIENCE };
+            if due.is_empty() || last_proof.elapsed() > patience {
+                self.warped.unproven += due.len();
+                self.late.extend(due.iter().map(|(address, _)| *address));
+                self.given_up.extend(due);
+                let closings = deposits.iter().filter_map(|(_, deposit)| {
+                    let (_, window) = deposit.next_window(now)?;
+                    let after = if window.contains(&now) { window.end } else { now };
+                    Some(deposit.next_window(after)?.1.end)
+                });
+                return Ok(closings.min());
+            }
+            // With many deposits a search is slow, and must leave the chain time for proofs.
+            sleep(Duration::from_millis(100) + asked.elapsed() * 4).await;
+        }
+    }
+}
+
 impl Cheats {
     /// Moves the clock `seconds` ahead, waiting for proofs in each window on the way.
     pub async fn warp(&self, program_id: &Pubkey, seconds: i64) -> Result<Warped, Error> {
         // Fails at once on a public cluster, before any search of its accounts.
         self.call("surfnet_getSurfnetInfo", json!([])).await?;
-        let mut warped = Warped { now: self.now().await?, ..Warped::default() };
-        let target = warped.now.saturating_add(seconds);
-        let mut late = HashSet::new();
-        let mut given_up = HashSet::new();
+        let target = self.now().await?.saturating_add(seconds);
+        let mut warp = Warp {
+            cheats: self,
+            program_id,
+            proven: HashMap::new(),
+            late: HashSet::new(),
+            given_up: HashSet::new(),
+            warped: Warped::default(),
+        };
         loop {
-            self.await_proofs(program_id, &mut late, &mut given_up, &mut warped).await?;
-            warped.now = self.now().await?;
-            if warped.now >= target {
-                return Ok(warped);
+            let next_closing = warp.await_proofs().await?;
+            if warp.warped.now >= target {
+                return Ok(warp.warped);
             }
-            let deposits = self.deposits(program_id).await?;
-            let closings = deposits.iter().filter_map(|(address, deposit)| {
-                let (period, window) = deposit.next_window(warped.now)?;
-                match given_up.contains(&(*address, period)) {
-                    true => Some(deposit.next_window(window.end)?.1.end),
-                    false => Some(window.end),
-                }
-            });
-            let stop = closings.min().map_or(target, |closes| target.min(closes - WINDOW_LEFT));
+            let stop = next_closing.map_or(target, |closes| target.min(closes - WINDOW_LEFT));
             // The clock runs on meanwhile, and cannot be set back.
             self.jump_to(stop.max(self.now().await? + 2)).await?;
-        }
-    }
-
-    /// Waits until no deposit has an open window, or none has been proven for a while.
-    async fn await_proofs(
-        &self,
-        program_id: &Pubkey,
-        late: &mut HashSet<Pubkey>,
-        given_up: &mut HashSet<(Pubkey, u32)>,
-        warped: &mut Warped,
-    ) -> Result<(), Error> {
-        let mut waiting = HashSet::new();
-        let mut last_proof = Instant::now();
-        loop {
-            let asked = Instant::now();
-            let now = self.now().await?;
-            let deposits = self.deposits(program_id).await?;
-            let open =
-                deposits.iter().filter_map(|(at, deposit)| Some((*at, deposit.open_period(now)?)));
-            let due: HashSet<_> = open.filter(|period| !given_up.contains(period)).collect();
-            for (address, _) in waiting.difference(&due) {
-                warped.proven += 1;
-                late.remove(address);
-                last_proof = Instant::now();
-            }
-            waiting = due;
-            let all_late = waiting.iter().all(|(address, _)| late.contains(address));
-            if waiting.is_empty()
-                || last_proof.elapsed() > if all_late { SHORT_PATIENCE } else { PATIENCE }
-            {
-                warped.unproven += waiting.len();
-                late.extend(waiting.iter().map(|(address, _)| *address));
-                given_up.extend(waiting);
-                return Ok(());
-            }
-            // With many deposits a search is slow, and must leave the chain time for proofs.
-            sleep(Duration::from_millis(100) + asked.elapsed() * 4).await;
         }
     }
 

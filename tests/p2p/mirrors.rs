@@ -57,7 +57,10 @@ async fn a_mirror_serves_while_the_provider_is_down_refills_it_and_lets_go_at_th
     let (cid, deposit) = (text(&put["cid"]), text(&put["deposit"]).parse::<Pubkey>().unwrap());
     eventually("the mirror serves it", async || serves(&mirror, &cid).await).await;
     eventually("it is announced", async || metric(&mirror, "dht_announced_total").await >= 3).await;
-    assert_eq!(stack.warp(1).await.proven, 1);
+    let chain = stack.chain.clone();
+    let read = async || chain.deposit(&deposit).await.unwrap().value.unwrap();
+    stack.jump(1).await;
+    eventually("the first period is proven", async || read().await.periods_proven == 1).await;
 
     stack.provider.node.kill().await;
     let reader = Cli::new();
@@ -76,15 +79,15 @@ async fn a_mirror_serves_while_the_provider_is_down_refills_it_and_lets_go_at_th
     let node = &stack.provider.node;
     eventually("it refills", async || metric(node, "copies_total{reason=\"refilled\"}").await == 1)
         .await;
-    let read = async || stack.chain.deposit(&deposit).await.unwrap().value.unwrap();
     let before = read().await;
-    assert_eq!(stack.warp(1).await.proven, 1);
+    stack.jump(1).await;
+    eventually("the second is proven", async || read().await.periods_proven == 2).await;
     let after = read().await;
     assert_eq!((after.periods_proven, after.periods_missed), (2, 0));
     assert!(after.paid_out > before.paid_out);
     assert_eq!(metric(node, "sync_documents").await, 1, "its record is the same as before");
 
-    stack.warp(2).await;
+    stack.jump(3).await;
     eventually("the mirror lets go", async || payloads(&mirror) == 0).await;
     assert!(!serves(&mirror, &cid).await);
 }

@@ -30,7 +30,8 @@ export function shorten(text: string, kept = 4): string {
 /** A message of the SDK as a sentence. */
 export function sentence(error: unknown): string {
   const text = error instanceof Error ? error.message : String(error)
-  return text.charAt(0).toUpperCase() + text.slice(1) + (/[.!?]$/.test(text) ? '' : '.')
+  const first = /^https?:/.test(text) ? text.charAt(0) : text.charAt(0).toUpperCase()
+  return first + text.slice(1) + (/[.!?]$/.test(text) ? '' : '.')
 }
 
 /** A whole number of days as typed, or `null`. */
