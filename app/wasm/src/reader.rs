@@ -4,22 +4,22 @@ use holdfast_content::{Cid, ContentPath, Event, Kind, Scope, Step, Walk, car};
 use wasm_bindgen::prelude::*;
 
 /// What [`Reader::step`] found.
-#[wasm_bindgen(getter_with_clone)]
+#[wasm_bindgen]
 #[derive(Default)]
 pub struct Found {
     /// `need`, `data`, `done`, or an entry's kind: `file`, `directory` or `symlink`.
-    #[wasm_bindgen(readonly)]
+    #[wasm_bindgen(readonly, getter_with_clone)]
     pub kind: String,
-    #[wasm_bindgen(readonly)]
+    #[wasm_bindgen(readonly, getter_with_clone)]
     pub cid: String,
-    #[wasm_bindgen(readonly)]
+    #[wasm_bindgen(readonly, getter_with_clone)]
     pub name: String,
     #[wasm_bindgen(readonly)]
     pub depth: u32,
     #[wasm_bindgen(readonly)]
     pub size: f64,
     /// A file's next bytes, or a link's target.
-    #[wasm_bindgen(readonly)]
+    #[wasm_bindgen(readonly, getter_with_clone)]
     pub bytes: Vec<u8>,
 }
 

@@ -1,4 +1,7 @@
 // Prints the v2 piece CID that the wasm hasher gives a file.
+import { Buffer } from 'node:buffer'
+import console from 'node:console'
+import process from 'node:process'
 import { createReadStream } from 'node:fs'
 import { create } from 'fr32-sha2-256-trunc254-padded-binary-tree-multihash'
 
