@@ -65,9 +65,7 @@ request = function() return requests[math.random(#requests)] end
 class Bench:
     """A chain, a node of the measured binary, and nginx over the same files."""
 
-    def __init__(
-        self, binary: str, scratch: Path, stack: ExitStack, rounds: int
-    ) -> None:
+    def __init__(self, binary: str, scratch: Path, stack: ExitStack, rounds: int) -> None:
         self.binary, self.scratch, self.stack, self.rounds = (
             binary,
             scratch,
@@ -96,9 +94,7 @@ class Bench:
     def start_node(self) -> tuple[str, subprocess.Popen[bytes]]:
         port = free_port()
         url = f"http://127.0.0.1:{port}"
-        made = json.loads(
-            self.holdfast(f"node init --dir node --listen 127.0.0.1:{port} --json")
-        )
+        made = json.loads(self.holdfast(f"node init --dir node --listen 127.0.0.1:{port} --json"))
         config = self.scratch / "node/node.toml"
         config.write_text(
             config.read_text().replace("[limits]", "[limits]\nrequests_per_second = 0")
@@ -106,9 +102,7 @@ class Bench:
         call = {"jsonrpc": "2.0", "id": 1, "method": "requestAirdrop"}
         body = json.dumps(call | {"params": [made["operator"], 10**9]}).encode()
         headers = {"content-type": "application/json"}
-        urllib.request.urlopen(
-            urllib.request.Request(self.env["HOLDFAST_URL"], body, headers)
-        )
+        urllib.request.urlopen(urllib.request.Request(self.env["HOLDFAST_URL"], body, headers))
         self.holdfast(
             f"provider register -y --endpoint {url} --operator {made['operator']} --price 0.001"
         )
@@ -119,9 +113,7 @@ class Bench:
 
     def spawn(self, command: Sequence[str]) -> subprocess.Popen[bytes]:
         log = self.stack.enter_context((self.scratch / "log").open("ab"))
-        process = subprocess.Popen(
-            command, cwd=self.scratch, env=self.env, stdout=log, stderr=log
-        )
+        process = subprocess.Popen(command, cwd=self.scratch, env=self.env, stdout=log, stderr=log)
         self.stack.callback(process.wait)
         self.stack.callback(process.terminate)
         return process
@@ -173,9 +165,7 @@ class Bench:
         started = time.perf_counter()
         self.run(["time", "-f%M", "-omemory", self.binary, *command])
         seconds = time.perf_counter() - started
-        if not filecmp.cmp(
-            self.scratch / "out", self.www / str(mebibytes), shallow=False
-        ):
+        if not filecmp.cmp(self.scratch / "out", self.www / str(mebibytes), shallow=False):
             sys.exit("get wrote other bytes")
         (self.scratch / "out").unlink()
         return seconds, int((self.scratch / "memory").read_text()) * 1.024e-3
@@ -206,18 +196,14 @@ def wait_for(what: str, is_ready: Callable[[], bool]) -> None:
 
 def download(bench: Bench) -> Iterator[Row]:
     def speed(url: str) -> float:
-        report = bench.run(
-            ["curl", "-fsSo/dev/null", "-w%{size_download} %{time_total}", url]
-        )
+        report = bench.run(["curl", "-fsSo/dev/null", "-w%{size_download} %{time_total}", url])
         size, seconds = map(float, report.split())
         if size != 1024 * MIB:
             sys.exit(f"{url} gave {size} bytes")
         return size / seconds / 1e9
 
     url = f"{bench.url}/ipfs/{bench.file(1024)}"
-    ours, nginx = bench.medians(
-        lambda: speed(url), lambda: speed(f"{bench.nginx_url}/1024")
-    )
+    ours, nginx = bench.medians(lambda: speed(url), lambda: speed(f"{bench.nginx_url}/1024"))
     figures = f"{ours:.2f} GB/s", f"nginx {nginx:.2f} GB/s", f"{ours / nginx:.2f}"
     yield "Download of 1 GiB", *figures, "at least 0.7", ours >= 0.7 * nginx
 
@@ -234,9 +220,7 @@ def blocks(bench: Bench) -> Iterator[Row]:
     bench.put("www/ipfs")
 
     def rate(url: str) -> float:
-        report = bench.run(
-            ["wrk", "-t1", f"-c{CONNECTIONS}", "-d2s", "-srandom.lua", url]
-        )
+        report = bench.run(["wrk", "-t1", f"-c{CONNECTIONS}", "-d2s", "-srandom.lua", url])
         if "Non-2xx" in report or "Socket errors" in report:
             sys.exit(f"requests to {url} failed:\n{report}")
         return float(re.findall(r"Requests/sec:\s+([\d.]+)", report)[0])
@@ -269,9 +253,7 @@ def bad_source(bench: Bench, fault: str, honest_answers: int) -> str:
             self.end_headers()
             block[-1] ^= manner == "lying"
             self.close_connection = manner == "truncating"
-            self.wfile.write(
-                block[: len(block) // 2] if self.close_connection else block
-            )
+            self.wfile.write(block[: len(block) // 2] if self.close_connection else block)
 
         def handle(self) -> None:
             with suppress(ConnectionError):
@@ -315,22 +297,15 @@ def memory(bench: Bench) -> Iterator[Row]:
     process = Path(f"/proc/{bench.node.pid}")
     (process / "clear_refs").write_text("5")
     _, client = bench.get(2048, [bench.url], cache="")
-    node = (
-        int(re.findall(r"VmHWM:\s+(\d+)", (process / "status").read_text())[0])
-        * 1.024e-3
-    )
+    node = int(re.findall(r"VmHWM:\s+(\d+)", (process / "status").read_text())[0]) * 1.024e-3
     for side, peak in ("client", client), ("node", node):
         work = f"Peak memory of the {side} in a `get` of 2 GiB"
         yield work, f"{peak:.0f} MB", "", "", "under 200 MB", peak < 200
 
 
 def release_binary() -> str:
-    subprocess.run(
-        ["cargo", "build", "--release", "-p", "holdfast-cli"], cwd=REPO, check=True
-    )
-    return str(
-        Path(os.environ.get("CARGO_TARGET_DIR", REPO / "target")) / "release/holdfast"
-    )
+    subprocess.run(["cargo", "build", "--release", "-p", "holdfast-cli"], cwd=REPO, check=True)
+    return str(Path(os.environ.get("CARGO_TARGET_DIR", REPO / "target")) / "release/holdfast")
 
 
 def main() -> int:
@@ -338,27 +313,19 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument(
-        "--only", action="append", choices=parts, help="may be repeated"
-    )
+    parser.add_argument("--only", action="append", choices=parts, help="may be repeated")
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     binary = os.path.abspath(os.environ.get("HOLDFAST_BIN") or release_binary())
     all_met = True
     with ExitStack() as stack:
-        scratch = Path(
-            stack.enter_context(tempfile.TemporaryDirectory(prefix="holdfast-bench-"))
-        )
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="holdfast-bench-")))
         bench = Bench(binary, scratch, stack, arguments.rounds)
-        print(
-            "| Work | Holdfast | Peer | Ratio | Target |\n| --- | --- | --- | --- | --- |"
-        )
+        print("| Work | Holdfast | Peer | Ratio | Target |\n| --- | --- | --- | --- | --- |")
         for name in arguments.only or parts:
             for *cells, is_met in parts[name](bench):
                 print(
-                    "| "
-                    + " | ".join(map(str, cells))
-                    + (" |" if is_met else ", missed |"),
+                    "| " + " | ".join(map(str, cells)) + (" |" if is_met else ", missed |"),
                     flush=True,
                 )
                 all_met = all_met and is_met
