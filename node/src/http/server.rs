@@ -31,6 +31,8 @@ use crate::State;
 
 /// Connections over the limit that may be waiting to be told so. Further ones are just closed.
 const REFUSALS_AT_ONCE: usize = 64;
+/// How long each of them has to send its request.
+const REFUSAL_WAIT: Duration = Duration::from_secs(5);
 
 struct Server {
     state: Arc<State>,
@@ -80,7 +82,7 @@ pub(crate) async fn serve(state: Arc<State>, listener: TcpListener, stopping: Ca
         state.metrics.refusals.get_or_create(&[("code", "too_many_connections")]).inc();
         if let Ok(place) = refusals.clone().try_acquire_owned() {
             tokio::spawn(async move {
-                let _ = tokio::time::timeout(Duration::from_secs(1), turn_away(socket)).await;
+                let _ = tokio::time::timeout(REFUSAL_WAIT, turn_away(socket)).await;
                 drop(place);
             });
         }
@@ -145,10 +147,34 @@ async fn turn_away(mut socket: TcpStream) -> io::Result<u64> {
          content-type: application/json\r\ncontent-length: {}\r\n\r\n{BODY}",
         BODY.len()
     );
-    // An answer that comes before the request is an error to most clients.
-    socket.readable().await?;
+    // An answer that comes before the request is an error to most clients. `readable` would not
+    // do: a socket that was just accepted counts as readable before any byte has come.
+    socket.peek(&mut [0]).await?;
     socket.write_all(answer.as_bytes()).await?;
     socket.shutdown().await?;
     // Closing with the request unread would reset the connection, and lose the answer.
     tokio::io::copy(&mut socket, &mut tokio::io::sink()).await
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::AsyncReadExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_connection_is_turned_away_only_after_its_request() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let mut client = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+        let refusing = tokio::spawn(turn_away(listener.accept().await.unwrap().0));
+        let early = tokio::time::timeout(Duration::from_millis(100), client.read_u8()).await;
+        assert!(early.is_err(), "it answered before it was asked");
+
+        client.write_all(b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
+        let mut answer = String::new();
+        client.read_to_string(&mut answer).await.unwrap();
+        assert!(answer.starts_with("HTTP/1.1 503"), "{answer}");
+        drop(client);
+        refusing.await.unwrap().unwrap();
+    }
 }
