@@ -4,24 +4,17 @@ use std::{net::SocketAddr, path::Path, time::Duration};
 
 use holdfast_client::{
     Chain,
-    program::{self, MAX_PERIOD_DAYS, MAX_SIZE, ProviderSettings, Terms, address},
+    program::{self, ProviderSettings, Terms, address},
     solana::{Keypair, Pubkey, Signer},
 };
 use holdfast_localnet::Localnet;
 use holdfast_node::{Config, Node, P2pConfig};
 
+use crate::commands::provider::manage::DEFAULT_TERMS;
+
 pub const WALLET_LAMPORTS: u64 = 1000 * 1_000_000_000;
 
-const TERMS: Terms = Terms {
-    price_per_gib_day: 1_000_000,
-    fee_per_period: 50_000,
-    max_size: MAX_SIZE,
-    min_term_days: 1,
-    max_term_days: 3650,
-    min_period_days: 1,
-    max_period_days: MAX_PERIOD_DAYS,
-    accepting: true,
-};
+const TERMS: Terms = Terms { price_per_gib_day: 1_000_000, ..DEFAULT_TERMS };
 
 pub struct Embedded {
     pub node: Node,

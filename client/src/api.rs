@@ -4,7 +4,11 @@ use std::{fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
-use crate::solana::{Pubkey, Signature, Signer, SignerError};
+use crate::{
+    Lamports,
+    program::Terms,
+    solana::{Pubkey, Signature, Signer, SignerError},
+};
 
 /// The header that names the tus version, on every upload request and answer.
 pub const TUS_RESUMABLE: &str = "tus-resumable";
@@ -18,7 +22,8 @@ pub const UPLOAD_LENGTH: &str = "upload-length";
 pub const UPLOAD_CONTENT_TYPE: &str = "application/offset+octet-stream";
 
 /// The answer to `GET /v1/info`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct NodeInfo {
     /// The provider account that the node works for.
     #[serde(with = "as_text")]
@@ -29,7 +34,7 @@ pub struct NodeInfo {
     /// The genesis hash of its cluster.
     pub cluster: String,
     /// The provider's terms as the node last read them. The chain has the binding ones.
-    pub terms: Option<serde_json::Value>,
+    pub terms: Option<TermsReport>,
     /// Its libp2p identity, if it runs one.
     pub peer_id: Option<String>,
     /// The multiaddrs that it listens on for libp2p.
@@ -39,8 +44,39 @@ pub struct NodeInfo {
     pub free_space: u64,
 }
 
+/// A provider's [`Terms`] in JSON. Each field means what it does there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct TermsReport {
+    pub price_per_gib_day: Lamports,
+    pub fee_per_period: Lamports,
+    pub max_size: u64,
+    pub min_term_days: u32,
+    pub max_term_days: u32,
+    pub min_period_days: u32,
+    pub max_period_days: u32,
+    pub accepting: bool,
+}
+
+impl From<Terms> for TermsReport {
+    fn from(terms: Terms) -> Self {
+        Self {
+            price_per_gib_day: Lamports(terms.price_per_gib_day),
+            fee_per_period: Lamports(terms.fee_per_period),
+            max_size: terms.max_size,
+            min_term_days: terms.min_term_days,
+            max_term_days: terms.max_term_days,
+            min_period_days: terms.min_period_days,
+            max_period_days: terms.max_period_days,
+            accepting: terms.accepting,
+        }
+    }
+}
+
 /// The answer to `GET /v1/deposits/{address}`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct DepositReport {
     /// The deposit's address.
     #[serde(with = "as_text")]
@@ -58,11 +94,19 @@ pub struct DepositReport {
 /// The body of every error answer.
 #[derive(Clone, Debug, Serialize, Deserialize, thiserror::Error)]
 #[error("{message} ({code})")]
+#[non_exhaustive]
 pub struct ApiError {
     /// A stable name for the cause, such as `cid_mismatch`.
     pub code: String,
     /// The cause and the next step, for people.
     pub message: String,
+}
+
+impl ApiError {
+    /// An error with this code and message.
+    pub fn new(code: impl Into<String>, message: impl Into<String>) -> Self {
+        Self { code: code.into(), message: message.into() }
+    }
 }
 
 /// Permission to upload one deposit's payload to one provider, until a time.

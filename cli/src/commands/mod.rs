@@ -14,7 +14,7 @@ mod ls;
 mod man;
 mod node;
 mod pack;
-mod provider;
+pub mod provider;
 mod put;
 mod quote;
 mod renew;

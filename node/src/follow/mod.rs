@@ -18,8 +18,9 @@ use crate::{
     intake::{self, Paid},
 };
 
-/// Five `getMultipleAccounts` calls, each of which also reads the clock.
-const BATCH: u32 = 5 * 99;
+/// A call reads 100 accounts, and one of them is the clock.
+pub(crate) const DEPOSITS_PER_CALL: usize = 99;
+const BATCH: u32 = 5 * DEPOSITS_PER_CALL as u32;
 /// How long to wait before trying again to close a deposit.
 const CLOSE_RETRY: i64 = 3600;
 

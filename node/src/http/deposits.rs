@@ -61,13 +61,13 @@ pub(super) async fn report(
         Some(_) if deposit.has_ended(read.now) => "ended",
         Some(_) => "active",
     };
-    Ok(Json(DepositReport {
-        deposit: address,
-        state: name.into(),
-        cid: copy.map(|copy| copy.cid.to_string()),
-        piece: copy.map(|copy| copy.piece.v1().to_string()),
-        size: copy.map_or(deposit.size, |copy| copy.size()),
-    }))
+    let mut report = DepositReport::default();
+    report.deposit = address;
+    report.state = name.into();
+    report.cid = copy.map(|copy| copy.cid.to_string());
+    report.piece = copy.map(|copy| copy.piece.v1().to_string());
+    report.size = copy.map_or(deposit.size, |copy| copy.size());
+    Ok(Json(report))
 }
 
 /// Answers both a tus client and a browser's preflight.

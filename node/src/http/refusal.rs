@@ -73,7 +73,7 @@ impl From<Error> for Refusal {
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         let Self { status, code, message } = self;
-        let mut response = (status, Json(ApiError { code: code.into(), message })).into_response();
+        let mut response = (status, Json(ApiError::new(code, message))).into_response();
         response.extensions_mut().insert(RefusalCode(code));
         let headers = response.headers_mut();
         // The answer to HEAD has no body to carry the code.

@@ -18,27 +18,16 @@ type Shared = extract::State<Arc<State>>;
 pub(super) async fn info(extract::State(state): Shared) -> Result<Json<NodeInfo>, Refusal> {
     let standing = state.standing().await?;
     let free_space = intake::free_space(&state, state.index.usage(None).await?)?;
-    Ok(Json(NodeInfo {
-        provider: state.config.provider,
-        program_id: state.config.program_id,
-        cluster: standing.genesis,
-        // A node that could not accept a deposit must not invite one.
-        free_space: if standing.terms.is_some() { free_space } else { 0 },
-        terms: standing.terms.map(|terms| {
-            json!({
-                "price_per_gib_day": terms.price_per_gib_day,
-                "fee_per_period": terms.fee_per_period,
-                "max_size": terms.max_size,
-                "min_term_days": terms.min_term_days,
-                "max_term_days": terms.max_term_days,
-                "min_period_days": terms.min_period_days,
-                "max_period_days": terms.max_period_days,
-                "accepting": terms.accepting,
-            })
-        }),
-        peer_id: state.peering.peer_id(),
-        p2p_addresses: state.peering.addresses(),
-    }))
+    let mut info = NodeInfo::default();
+    info.provider = state.config.provider;
+    info.program_id = state.config.program_id;
+    info.cluster = standing.genesis;
+    // A node that could not accept a deposit must not invite one.
+    info.free_space = if standing.terms.is_some() { free_space } else { 0 };
+    info.terms = standing.terms.map(Into::into);
+    info.peer_id = state.peering.peer_id();
+    info.p2p_addresses = state.peering.addresses();
+    Ok(Json(info))
 }
 
 /// 200 while the node can serve content. Trouble with the chain alone is only "degraded", since

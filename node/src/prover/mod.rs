@@ -3,8 +3,8 @@
 //! The prover keeps no state of its own. The index says which deposits are due, and each account
 //! says how far its proof has come, so a restart or another node goes on from the same point.
 //!
-//! A period has one challenge, and its seed can be drawn for only about three minutes. So few are
-//! open at a time, and none is opened while the RPC is stuck or the operator could not pay to
+//! A period has one challenge, and its seed can be drawn for only 512 blocks: a few minutes. So few
+//! are open at a time, and none is opened while the RPC is stuck or the operator could not pay to
 //! answer it.
 
 mod evidence;

@@ -12,7 +12,6 @@ use crate::{Error, State};
 const LOW_BALANCE: Lamports = Lamports(50_000_000);
 /// A challenge, and the five parts that answer it for the largest payload.
 const TRANSACTIONS_PER_PERIOD: u64 = 6;
-const BASE_FEE: u64 = 5000;
 
 #[derive(Default)]
 pub(super) struct Watch {
@@ -61,8 +60,9 @@ impl Watch {
 
         let spendable = balance.0.saturating_sub(floor.0) / TRANSACTIONS_PER_PERIOD;
         // The cap on priority fees is seldom reached, so a thin wallet still proves one by one.
+        let base_fee = state.chain.clone().with_max_priority_fee(Lamports(0)).max_transaction_fee();
         let affordable =
-            (spendable / state.chain.max_transaction_fee().0).max((spendable >= BASE_FEE).into());
+            (spendable / state.chain.max_transaction_fee().0).max((spendable >= base_fee.0).into());
         let affordable = affordable.try_into().unwrap_or(usize::MAX);
         let last_slot = self.last_slot.swap(wallet.slot, Relaxed);
         let is_moving = last_slot != 0 && wallet.slot > last_slot;

@@ -13,7 +13,7 @@ use super::show;
 use crate::{Context, layout::Fields, settings::address};
 
 /// The fee covers a challenge and its answers at the base fee, with room for priority fees.
-const DEFAULT_TERMS: Terms = Terms {
+pub const DEFAULT_TERMS: Terms = Terms {
     price_per_gib_day: 0,
     fee_per_period: 50_000,
     max_size: MAX_SIZE,

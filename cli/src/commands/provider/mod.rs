@@ -1,4 +1,4 @@
-mod manage;
+pub mod manage;
 mod show;
 
 use holdfast_client::{Lamports, solana::Pubkey};

@@ -2,10 +2,12 @@
 
 use holdfast_client::{
     Chain, Error, Lamports, ProviderAccount,
+    api::TermsReport,
     program::{Provider, ProviderSettings},
     solana::Pubkey,
 };
 use indicatif::HumanBytes;
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::{
@@ -69,22 +71,27 @@ pub fn earnings(account: &ProviderAccount, rent: Lamports) -> Lamports {
     Lamports(Provider::earnings(account.balance.0, rent.0))
 }
 
+#[derive(Serialize)]
+struct Report<'a> {
+    provider: String,
+    authority: String,
+    operator: String,
+    endpoint: &'a str,
+    #[serde(flatten)]
+    terms: TermsReport,
+    open_deposits: u64,
+    earnings: Lamports,
+}
+
 fn to_json(account: &ProviderAccount, rent: Lamports) -> Value {
     let ProviderSettings { operator, terms, endpoint } = &account.provider.settings;
-    json!({
-        "provider": account.address.to_string(),
-        "authority": account.provider.authority.to_string(),
-        "operator": operator.to_string(),
-        "endpoint": endpoint,
-        "price_per_gib_day": terms.price_per_gib_day,
-        "fee_per_period": terms.fee_per_period,
-        "max_size": terms.max_size,
-        "min_term_days": terms.min_term_days,
-        "max_term_days": terms.max_term_days,
-        "min_period_days": terms.min_period_days,
-        "max_period_days": terms.max_period_days,
-        "accepting": terms.accepting,
-        "open_deposits": account.provider.open_deposits,
-        "earnings": earnings(account, rent),
+    json!(Report {
+        provider: account.address.to_string(),
+        authority: account.provider.authority.to_string(),
+        operator: operator.to_string(),
+        endpoint,
+        terms: (*terms).into(),
+        open_deposits: account.provider.open_deposits,
+        earnings: earnings(account, rent),
     })
 }
