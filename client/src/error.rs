@@ -13,7 +13,7 @@ use crate::{
 ///
 /// Unless it is [`Unsettled`](Self::Unsettled), [`Stalled`](Self::Stalled),
 /// [`Unconfirmed`](Self::Unconfirmed), [`Refunded`](Self::Refunded) or
-/// [`Mismatch`](Self::Mismatch), the call has moved no money.
+/// [`Mismatch`](Self::Mismatch), the call has paid nothing.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs)]
@@ -113,9 +113,12 @@ impl Error {
         match (error.program_error(), &error) {
             (Some(HoldfastError::PriceAboveMaximum), _) => Self::PriceRose,
             (Some(HoldfastError::DepositChanged), _) => Self::Changed,
-            (_, ChainError::Unavailable { .. } | ChainError::Refused { .. }) => {
-                Self::Unsettled(error)
-            }
+            (
+                _,
+                ChainError::Unavailable { .. }
+                | ChainError::Refused { .. }
+                | ChainError::Overtaken(_),
+            ) => Self::Unsettled(error),
             _ => Self::Chain(error),
         }
     }

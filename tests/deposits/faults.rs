@@ -2,15 +2,17 @@
 
 use std::{env, time::Duration};
 
-use base64::{Engine, prelude::BASE64_STANDARD};
 use futures::{StreamExt, stream};
-use holdfast_client::solana::{Signer, Transaction};
+use holdfast_client::{
+    Chain, DepositFilter, program,
+    solana::{Pubkey, Signer},
+};
 use rand::{Rng, SeedableRng};
 use serde_json::json;
 
 use super::{
     FEE, FUNDS, cid, number, price,
-    proxy::{Fault, Proxy},
+    proxy::{Fault, Proxy, transaction},
 };
 use crate::harness::{Stack, random_bytes};
 
@@ -89,7 +91,7 @@ async fn the_compute_limit_comes_from_simulation_and_the_priority_fee_stops_at_t
             reply["result"] = json!([{ "slot": 1, "prioritizationFee": 900_000_000 }])
         }),
         "sendTransaction" => {
-            sent.send(BASE64_STANDARD.decode(call.params[0].as_str().unwrap()).unwrap()).unwrap();
+            sent.send(transaction(call)).unwrap();
             Fault::None
         }
         _ => Fault::None,
@@ -99,7 +101,7 @@ async fn the_compute_limit_comes_from_simulation_and_the_priority_fee_stops_at_t
         stack.clone().env("HOLDFAST_URL", &rpc.url).env("HOLDFAST_MAX_PRIORITY_FEE", "0.000002");
     let stored = cli.put("file", 5).await;
 
-    let transaction: Transaction = bincode::deserialize(&transactions.recv().unwrap()).unwrap();
+    let transaction = transactions.recv().unwrap();
     assert_eq!(transaction.message.account_keys[0], stack.user.pubkey());
     let limit =
         u32::from_le_bytes(transaction.message.instructions[0].data[1..].try_into().unwrap());
@@ -108,4 +110,60 @@ async fn the_compute_limit_comes_from_simulation_and_the_priority_fee_stops_at_t
         stack.balance().await,
         FUNDS - price(&stored, 1) - number(&stored, "rent") - FEE - 2000
     );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_throttled_node_carries_on_and_no_log_level_shows_its_rpc_key() {
+    let mut stack = Stack::without_node().await;
+    let rpc = Proxy::new(stack.localnet.url()).await;
+    let mut calls = 0;
+    rpc.set(move |_| {
+        calls += 1;
+        match calls {
+            // Longer than a server that has never answered is given.
+            1 => Fault::Throttle(3),
+            _ if calls % 4 == 0 => Fault::Throttle(0),
+            _ => Fault::None,
+        }
+    });
+    let node = &mut stack.provider.node;
+    node.set(&format!("rpc_url = '{}/?api-key=hunter2'", rpc.url));
+    node.cli = node.cli.clone().env("RUST_LOG", "trace");
+    node.start().await;
+    stack.write("file", "content");
+    stack.put("file", 5).await;
+    let log = stack.provider.node.log();
+    assert!(log.contains("TRACE") && !log.contains("hunter2"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn reads_stay_within_what_a_validator_takes_and_outlast_a_dropped_search() {
+    let stack = Stack::start().await;
+    stack.write("file", "content");
+    let stored = stack.put("file", 5).await;
+    let address: Pubkey = stored["deposit"].as_str().unwrap().parse().unwrap();
+    let rpc = Proxy::new(stack.localnet.url()).await;
+    let mut has_searched = false;
+    let count = |list: &serde_json::Value| list.as_array().unwrap().len();
+    rpc.set(move |call| match call.name.as_str() {
+        "getMultipleAccounts" if count(&call.params[0]) > 100 => Fault::RpcError(-32602),
+        "getProgramAccounts" if count(&call.params[1]["filters"]) > 4 => Fault::RpcError(-32602),
+        "getProgramAccounts" if !std::mem::replace(&mut has_searched, true) => {
+            Fault::RpcError(-32012)
+        }
+        _ => Fault::None,
+    });
+    let chain = Chain::new(&rpc.url, program::ID).unwrap();
+
+    let deposits = chain.deposits(&[address; 250]).await.unwrap();
+    assert_eq!(deposits.iter().filter(|read| read.value.is_some()).count(), 250);
+    for (root, matches) in [(deposits[0].value.as_ref().unwrap().piece_root, 1), ([0; 32], 0)] {
+        let filters = [
+            DepositFilter::User(stack.user.pubkey()),
+            DepositFilter::Provider(stack.provider.address),
+            DepositFilter::Cid(cid(&stored).parse().unwrap()),
+            DepositFilter::PieceRoot(root),
+        ];
+        assert_eq!(chain.find_deposits(&filters).await.unwrap().len(), matches);
+    }
 }

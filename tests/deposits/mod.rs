@@ -3,6 +3,7 @@
 mod dev;
 mod examples;
 mod faults;
+mod forks;
 mod library;
 mod proofs;
 mod providers;

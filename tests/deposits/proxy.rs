@@ -12,7 +12,9 @@ use axum::{
     http::{HeaderMap, StatusCode},
     response::{IntoResponse, Response},
 };
+use base64::{Engine, prelude::BASE64_STANDARD};
 use bytes::Bytes;
+use holdfast_client::solana::Transaction;
 use serde_json::{Value, json};
 use tokio::{net::TcpListener, sync::Notify, task::JoinHandle};
 
@@ -20,6 +22,8 @@ pub enum Fault {
     None,
     /// Answers with this status, and passes nothing on.
     Status(u16),
+    /// Answers 429, and asks for this many seconds of rest.
+    Throttle(u32),
     /// Answers with this JSON-RPC error, and passes nothing on.
     RpcError(i64),
     /// Passes the request on, and loses the reply.
@@ -38,6 +42,12 @@ pub struct Call {
     /// The JSON-RPC method, or else the HTTP method and path.
     pub name: String,
     pub params: Value,
+}
+
+/// What a `sendTransaction` call sends.
+pub fn transaction(call: &Call) -> Transaction {
+    bincode::deserialize(&BASE64_STANDARD.decode(call.params[0].as_str().unwrap()).unwrap())
+        .unwrap()
 }
 
 type Reply = (StatusCode, HeaderMap, Bytes);
@@ -121,6 +131,9 @@ impl Shared {
         };
         match fault {
             Fault::Status(status) => return StatusCode::from_u16(status).unwrap().into_response(),
+            Fault::Throttle(seconds) => {
+                return (StatusCode::TOO_MANY_REQUESTS, [("retry-after", seconds)]).into_response();
+            }
             Fault::RpcError(code) => return rpc_error(code).into_response(),
             Fault::Delay(time) => tokio::time::sleep(time).await,
             Fault::Stale => {

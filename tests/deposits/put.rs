@@ -103,28 +103,15 @@ async fn put_killed_at_any_request_finishes_without_paying_twice() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_lost_reply_and_an_expired_blockhash_are_settled_by_reading_the_chain() {
+async fn a_lost_reply_is_settled_by_reading_the_chain() {
     let stack = Stack::start().await;
     let rpc = Proxy::new(stack.localnet.url()).await;
     let put = ["put", "file", "--days", "5", "--yes", "--url", &rpc.url];
 
     stack.write("file", "its reply is lost");
     rpc.on("sendTransaction", || Fault::LoseReply);
-    let first = stack.json(&put).await;
-
-    // The first transaction never reaches the chain, however often it is sent.
-    stack.write("file", "it never arrives");
-    let mut doomed = None;
-    rpc.set(move |call| match call.name == "sendTransaction" {
-        true if *doomed.get_or_insert(call.params[0].clone()) == call.params[0] => {
-            Fault::Status(502)
-        }
-        _ => Fault::None,
-    });
-    let second = stack.json(&put).await;
-
-    let cost = |status| price(status, 1) + number(status, "rent") + FEE;
-    assert_eq!(stack.balance().await, FUNDS - cost(&first) - cost(&second));
+    let stored = stack.json(&put).await;
+    assert_eq!(stack.balance().await, FUNDS - price(&stored, 1) - number(&stored, "rent") - FEE);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -40,6 +40,7 @@ pub struct Chain {
 
 /// How sure the cluster must be of what is read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Commitment {
     /// Two thirds of the stake have voted for the block.
     #[default]

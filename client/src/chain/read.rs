@@ -4,7 +4,7 @@ use anchor_lang::{AccountDeserialize, Discriminator};
 use serde_json::{Value, json};
 use solana_account_decoder_client_types::UiAccount;
 use solana_rpc_client_api::{
-    request::{MAX_MULTIPLE_ACCOUNTS, RpcRequest},
+    request::{MAX_GET_PROGRAM_ACCOUNT_FILTERS, MAX_MULTIPLE_ACCOUNTS, RpcRequest},
     response::{Response, RpcKeyedAccount},
 };
 
@@ -193,6 +193,8 @@ impl Chain {
         let equals = |offset: usize, bytes: &[u8]| json!({ "memcmp": { "offset": offset, "bytes": bs58::encode(bytes).into_string() } });
         let mut filters = vec![equals(0, T::DISCRIMINATOR)];
         filters.extend(fields.iter().map(|(offset, bytes)| equals(*offset, bytes)));
+        // A server refuses more. Every field is checked on the answer.
+        filters.truncate(MAX_GET_PROGRAM_ACCOUNT_FILTERS);
         let config = json!({ "encoding": "base64", "withContext": true, "filters": filters });
         let params = json!([self.program_id.to_string(), config]);
         let response: Response<Vec<RpcKeyedAccount>> =
@@ -201,7 +203,11 @@ impl Chain {
         for keyed in response.value {
             let address = keyed.pubkey.parse().map_err(|_| self.malformed())?;
             let account = self.unpack(&keyed.account)?;
-            if let Some(decoded) = self.decode(&address, Some(&account))? {
+            let has =
+                |(at, bytes): &(usize, [u8; 32])| account.data.get(*at..at + 32) == Some(bytes);
+            if fields.iter().all(has)
+                && let Some(decoded) = self.decode(&address, Some(&account))?
+            {
                 found.push((address, Lamports(account.lamports), decoded));
             }
         }

@@ -28,6 +28,10 @@ const MAX_COMPUTE_UNITS: u32 = 1_400_000;
 const MICRO: u128 = 1_000_000;
 /// The price sums up the last minute of blocks, so a busy node need not ask for each transaction.
 const PRICE_LIFETIME: Duration = Duration::from_secs(10);
+/// The least that is bid after a transaction has expired, in micro-lamports per compute unit.
+const LEAST_RAISED_PRICE: u64 = 10_000;
+/// How far the RPC may be behind the wallet that chose a blockhash.
+const WALLET_LEAD: Duration = Duration::from_secs(15);
 const REBROADCAST: Duration = Duration::from_secs(2);
 /// A blockhash lasts about a minute. Past this, the cluster or the RPC has stalled.
 const GIVE_UP: Duration = Duration::from_secs(180);
@@ -67,6 +71,7 @@ impl Chain {
     }
 
     /// Sends a signed transaction and waits until it is confirmed, has failed or can no longer land.
+    /// It must have a recent blockhash, and not a durable nonce.
     pub async fn submit(&self, transaction: &Transaction) -> Result<Signature, ChainError> {
         let signed = transaction.verify().is_ok();
         let signature =
@@ -75,15 +80,16 @@ impl Chain {
         let params = json!([encode(transaction), { "encoding": "base64", "skipPreflight": true }]);
         let started = Instant::now();
         let mut sent_at: Option<Instant> = None;
-        let mut pause = Duration::from_millis(25);
+        let (mut pause, mut was_live) = (Duration::from_millis(25), false);
         while started.elapsed() < GIVE_UP {
             if sent_at.is_none_or(|at| at.elapsed() >= REBROADCAST) {
-                if sent_at.is_some() && !self.is_live(&transaction.message.recent_blockhash).await?
-                {
-                    return match self.outcome(&signature, true).await? {
-                        true => Ok(signature),
-                        false => Err(ChainError::Expired),
-                    };
+                if sent_at.is_some() {
+                    let is_live = self.is_live(&transaction.message.recent_blockhash).await?;
+                    // A server says no to a blockhash that it has not reached yet, too.
+                    if !is_live && (was_live || started.elapsed() > WALLET_LEAD) {
+                        return self.last_word(transaction, signature).await;
+                    }
+                    was_live |= is_live;
                 }
                 // A lost reply says nothing about the transaction: only its status does.
                 let sent =
@@ -97,7 +103,7 @@ impl Chain {
             }
             sleep(pause).await;
             pause = (pause * 3 / 2).min(Duration::from_millis(400));
-            if self.outcome(&signature, false).await? {
+            if self.outcome(&signature, false, 0).await? {
                 return Ok(signature);
             }
         }
@@ -173,16 +179,38 @@ impl Chain {
         Ok(self.rpc.read(RpcRequest::IsBlockhashValid, params, Commitment::Confirmed).await?.value)
     }
 
+    /// The fate of a transaction whose blockhash has expired, from a server that has seen it expire.
+    async fn last_word(
+        &self,
+        transaction: &Transaction,
+        signature: Signature,
+    ) -> Result<Signature, ChainError> {
+        let floor = self.rpc.newest(Commitment::Confirmed);
+        let has_landed = match self.outcome(&signature, true, floor).await {
+            // A server that keeps no history still knows the last 300 slots.
+            Err(ChainError::Refused { .. }) => self.outcome(&signature, false, floor).await?,
+            outcome => outcome?,
+        };
+        if has_landed {
+            return Ok(signature);
+        }
+        // Blocks report their lowest fee, which is often zero even while transactions are dropped.
+        let raised = price_of(transaction).saturating_mul(4).max(LEAST_RAISED_PRICE);
+        *self.market_price.lock().await = Some((raised, Instant::now()));
+        Err(ChainError::Expired)
+    }
+
     /// Whether the transaction is confirmed. A status seen on one fork only does not count, even
     /// a failure.
-    async fn outcome(&self, signature: &Signature, search: bool) -> Result<bool, ChainError> {
-        let params = json!([[signature.to_string()], { "searchTransactionHistory": search }]);
+    async fn outcome(
+        &self,
+        signature: &Signature,
+        in_history: bool,
+        floor: u64,
+    ) -> Result<bool, ChainError> {
+        let params = json!([[signature.to_string()], { "searchTransactionHistory": in_history }]);
         let statuses: Response<Vec<Option<SignatureStatus>>> =
-            match self.rpc.call(RpcRequest::GetSignatureStatuses, params).await {
-                // A server that keeps no history has told us all that it knows.
-                Err(ChainError::Refused { .. }) if search => return Ok(false),
-                other => other?,
-            };
+            self.rpc.call_since(RpcRequest::GetSignatureStatuses, params, floor).await?;
         let confirmed = statuses.value.into_iter().flatten().find(|status| {
             matches!(status.confirmation_status.as_deref(), Some("confirmed" | "finalized"))
         });
@@ -207,6 +235,18 @@ fn budgeted(
     Transaction::new_unsigned(Message::new_with_blockhash(&all, Some(payer), blockhash))
 }
 
+/// What a transaction bids, in micro-lamports per compute unit.
+fn price_of(transaction: &Transaction) -> u64 {
+    let model = ComputeBudgetInstruction::set_compute_unit_price(0);
+    let message = &transaction.message;
+    let price = message.instructions.iter().find_map(|instruction| {
+        let program = message.account_keys.get(usize::from(instruction.program_id_index))?;
+        let price = instruction.data.strip_prefix(&model.data[..1])?.try_into().ok()?;
+        (*program == model.program_id).then(|| u64::from_le_bytes(price))
+    });
+    price.unwrap_or(0)
+}
+
 fn capped_price(market_price: u64, limit: u32, cap: Lamports) -> u64 {
     let affordable = u128::from(cap.0) * MICRO / u128::from(limit);
     market_price.min(affordable.try_into().unwrap_or(u64::MAX))
@@ -224,6 +264,11 @@ fn rejection(error: TransactionError, logs: &[String]) -> ChainError {
         | TransactionError::InsufficientFundsForFee
         | TransactionError::InsufficientFundsForRent { account_index: 0 } => {
             return ChainError::CannotPayFee;
+        }
+        TransactionError::InsufficientFundsForRent { .. } => {
+            let reason = "it would leave an account with less than its rent; \
+                          send some SOL to that account first";
+            return ChainError::Rejected { code: None, reason: reason.into() };
         }
         _ => None,
     };
@@ -245,5 +290,12 @@ mod tests {
         assert_eq!(capped_price(700, 30_000, Lamports(100_000)), 700);
         assert_eq!(capped_price(u64::MAX, 30_000, Lamports(100_000)), 3_333_333);
         assert_eq!(capped_price(700, 30_000, Lamports(0)), 0);
+    }
+
+    #[test]
+    fn a_transactions_bid_is_read_back() {
+        let payer = Pubkey::new_unique();
+        assert_eq!(price_of(&budgeted(&[], &payer, 30_000, 700, &Hash::default())), 700);
+        assert_eq!(price_of(&Transaction::new_with_payer(&[], Some(&payer))), 0);
     }
 }
