@@ -2,6 +2,10 @@
 
 use std::fs;
 
+use axum::{Json, Router, routing::post};
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+
 use super::{
     home::{MIB, tree},
     stranger::{Content, Manner, Stranger},
@@ -58,4 +62,38 @@ async fn a_lying_provider_or_gateway_gives_way_to_an_honest_provider() {
     user.env("HOLDFAST_PROVIDER", second.address.to_string()).put("file", 1).await;
     reader.ok(&get).await;
     assert!(fs::read(reader.path("b")).unwrap() == bytes);
+}
+
+/// The URL of an RPC that passes everything on to the embedded chain, and calls it devnet.
+async fn posing_as_devnet(stack: &Stack) -> String {
+    let (http, chain) = (reqwest::Client::new(), stack.localnet.url().to_owned());
+    let relay = move |Json(call): Json<Value>| async move {
+        let answer = http.post(chain).json(&call).send().await.unwrap();
+        let mut answer: Value = answer.json().await.unwrap();
+        if call["method"] == "getGenesisHash" {
+            answer["result"] = json!("EtWTRABZaYq6iMfeYKouRu166VU2xqa1wcaWoxPkrZBG");
+        }
+        Json(answer)
+    };
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    tokio::spawn(axum::serve(listener, Router::new().route("/", post(relay))).into_future());
+    url
+}
+
+#[tokio::test]
+async fn on_a_public_cluster_a_private_endpoint_is_asked_only_if_the_user_gives_it() {
+    let stack = Stack::start().await;
+    let content = Content::of(&stack.write("file", "text"));
+    let (cid, inside) = (content.cid.to_string(), Stranger::start(&content, Manner::Honest));
+    stack.put("file", 1).await;
+    let reader = Cli::new().env("HOLDFAST_URL", posing_as_devnet(&stack).await);
+    let get = ["get", &cid, "-o", "-", "--no-cache"];
+    for endpoint in [inside.url.replace("127.0.0.1", "localhost"), inside.url.clone()] {
+        stack.provider.update(&stack.chain, |settings| settings.endpoint = endpoint).await;
+        reader.fails(&get, "its address is not a public one").await;
+        assert_eq!(inside.asked(), []);
+    }
+    assert_eq!(reader.ok(&[&get[..], &["--from", &inside.url]].concat()).await, "text");
+    assert_eq!(stack.ok(&get).await, "text");
 }

@@ -5,7 +5,10 @@
 
 use std::{
     error::Error,
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
@@ -19,14 +22,18 @@ use holdfast_content::{
     piece::PieceCid,
 };
 use reqwest::{
-    RequestBuilder, Response, StatusCode,
+    ClientBuilder, RequestBuilder, Response, StatusCode,
     header::{ACCEPT, CONTENT_RANGE, CONTENT_TYPE, HeaderName, RANGE, RETRY_AFTER},
     redirect,
 };
 use tokio::time::timeout;
 use url::Url;
 
-use super::{Download, FetchError, Source, SourceError, reading::MAX_SUBTREE_SIZE};
+use super::{
+    Download, FetchError, Source, SourceError,
+    public::{NOT_PUBLIC, PublicOnly},
+    reading::MAX_SUBTREE_SIZE,
+};
 
 const RAW: &str = "application/vnd.ipld.raw";
 const CAR: &str = "application/vnd.ipld.car";
@@ -48,18 +55,22 @@ pub struct Gateway {
 impl Gateway {
     /// The gateway at `url`, which is what stands before `/ipfs/`. No request is made yet.
     pub fn new(url: &str) -> Result<Self, FetchError> {
-        let mut url = Url::parse(url.trim()).or(Err(FetchError::BadGateway("it is not a URL")))?;
-        if !matches!(url.scheme(), "http" | "https") {
-            return Err(FetchError::BadGateway("it is not an HTTP URL"));
-        }
-        if url.query().is_some() || url.fragment().is_some() {
-            return Err(FetchError::BadGateway("the URL has a query or a fragment"));
-        }
+        Self::with_client(parse(url)?, ClientBuilder::new())
+    }
+
+    /// Like [`new`](Self::new), but it connects to public addresses only.
+    pub(super) fn public(url: &str) -> Result<Self, FetchError> {
+        let url = parse(url)?;
+        let resolver = PublicOnly::of(&url).ok_or(FetchError::BadGateway(NOT_PUBLIC))?;
+        Self::with_client(url, ClientBuilder::new().dns_resolver(Arc::new(resolver)))
+    }
+
+    fn with_client(mut url: Url, client: ClientBuilder) -> Result<Self, FetchError> {
         let path = format!("{}/", url.path());
         url.set_path(path.split("/ipfs/").next().unwrap_or_default());
         let base = url.as_str().trim_end_matches('/').to_owned();
         let name = url.origin().ascii_serialization() + url.path().trim_end_matches('/');
-        let http = reqwest::Client::builder()
+        let http = client
             .user_agent(concat!("holdfast/", env!("CARGO_PKG_VERSION")))
             .redirect(redirect::Policy::custom(stay_on_host))
             .no_gzip()
@@ -188,6 +199,17 @@ impl Source for Gateway {
         });
         Ok(Download { from, size, body: body.boxed() })
     }
+}
+
+fn parse(url: &str) -> Result<Url, FetchError> {
+    let url = Url::parse(url.trim()).or(Err(FetchError::BadGateway("it is not a URL")))?;
+    if !matches!(url.scheme(), "http" | "https") {
+        return Err(FetchError::BadGateway("it is not an HTTP URL"));
+    }
+    if url.query().is_some() || url.fragment().is_some() {
+        return Err(FetchError::BadGateway("the URL has a query or a fragment"));
+    }
+    Ok(url)
 }
 
 fn stay_on_host(attempt: redirect::Attempt) -> redirect::Action {

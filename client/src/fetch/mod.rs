@@ -22,6 +22,7 @@ mod error;
 mod gateway;
 mod journal;
 mod providers;
+mod public;
 mod race;
 mod range;
 mod reading;

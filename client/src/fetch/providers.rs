@@ -7,25 +7,30 @@ use futures::{
     stream::{self, BoxStream},
 };
 use holdfast_content::{Cid, piece::PieceCid};
+use tokio::sync::OnceCell;
 
-use super::{Discovery, Gateway, Source, gateway::DEFAULT_TIMEOUT};
+use super::{Discovery, FetchError, Gateway, Source, gateway::DEFAULT_TIMEOUT};
 use crate::{Chain, ChainError, DepositFilter, program::DepositState, solana::Pubkey};
 
 const MAX_PROVIDERS: usize = 64;
 const LOOKUPS_AT_ONCE: usize = 4;
 
 /// A [`Discovery`] that reads the chain. It needs an RPC that allows `getProgramAccounts`.
+///
+/// Anyone can register an endpoint. So on mainnet-beta, devnet and testnet, one that leads to a
+/// loopback, private or link-local address is not connected to.
 #[derive(Clone)]
 pub struct Providers {
     chain: Chain,
     known: Option<Pubkey>,
     timeout: Duration,
+    is_public: Arc<OnceCell<bool>>,
 }
 
 impl Providers {
     /// Finds the provider of every Active deposit for a CID or a piece, oldest deposit first.
     pub fn new(chain: Chain) -> Self {
-        Self { chain, known: None, timeout: DEFAULT_TIMEOUT }
+        Self { chain, known: None, timeout: DEFAULT_TIMEOUT, is_public: Arc::default() }
     }
 
     /// Also asks this provider, whatever its deposits say. Deposits name only roots, so this is how
@@ -55,12 +60,22 @@ impl Providers {
         Ok(holders)
     }
 
+    async fn is_public(&self) -> Result<bool, ChainError> {
+        let ask = || async { Ok(self.chain.cluster().await?.name != "private") };
+        self.is_public.get_or_try_init(ask).await.copied()
+    }
+
     async fn node_of(self, provider: Pubkey) -> Result<Arc<dyn Source>, String> {
         let account = self.chain.provider(&provider).await.map_err(|error| error.to_string())?;
         let account = account.ok_or_else(|| format!("{provider} is not a provider"))?;
-        match Gateway::new(&account.provider.settings.endpoint) {
+        let endpoint = &account.provider.settings.endpoint;
+        let is_public = self.is_public().await.map_err(|error| error.to_string())?;
+        match if is_public { Gateway::public(endpoint) } else { Gateway::new(endpoint) } {
             Ok(gateway) => Ok(Arc::new(gateway.with_timeout(self.timeout))),
-            Err(error) => Err(format!("provider {provider}: {error}")),
+            Err(FetchError::BadGateway(why)) => {
+                Err(format!("the endpoint of provider {provider} is not asked: {why}"))
+            }
+            Err(error) => Err(error.to_string()),
         }
     }
 }
