@@ -3,7 +3,7 @@
 //! Names and symbolic links come from strangers. Nothing can land outside the output because each
 //! name is one plain path component, each entry is created exclusively, and the only directories
 //! ever entered are those just created. The tree grows in a hidden folder beside the output and is
-//! renamed into place when it is whole.
+//! renamed into place when it is whole and on the disk.
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -12,6 +12,7 @@ use std::path::{Component, Path, PathBuf};
 
 use tempfile::TempDir;
 
+use super::durable::{sync_directory, sync_tree};
 use crate::{Entry, Event, Kind};
 
 /// Why content was not written.
@@ -49,6 +50,7 @@ pub struct Extractor {
     current: PathBuf,
     /// The depth of the last entry, and whether it is a directory.
     last: Option<(u32, bool)>,
+    entries: u64,
 }
 
 impl Extractor {
@@ -95,7 +97,15 @@ impl Extractor {
         let parent = folder_of(&output);
         fs::create_dir_all(parent).map_err(failed)?;
         let staging = folder.tempdir_in(parent).map_err(failed)?;
-        Ok(Self { output, replace, file: None, staging, current: PathBuf::new(), last: None })
+        Ok(Self {
+            output,
+            replace,
+            file: None,
+            staging,
+            current: PathBuf::new(),
+            last: None,
+            entries: 0,
+        })
     }
 
     /// Removes what this process has written beside `output` through [`new`](Self::new), even while
@@ -150,11 +160,29 @@ impl Extractor {
         file.write_all(bytes).map_err(|source| self.failed(source))
     }
 
-    /// Moves the result into place. Call it only when the walk is done.
+    /// Syncs the result to the disk and moves it into place. Call it only when the walk is done.
     pub fn finish(mut self) -> Result<(), ExtractError> {
+        self.close_tree()?;
+        sync_tree(&self.staged_path(), self.entries).map_err(|source| self.failed(source))?;
+        self.move_into_place()?;
+        // Before the staging folder goes, and with it any output that was replaced.
+        sync_directory(folder_of(&self.output));
+        Ok(())
+    }
+
+    /// Like [`finish`](Self::finish), for an output that can be made again from what is at hand.
+    pub(super) fn finish_without_sync(mut self) -> Result<(), ExtractError> {
+        self.close_tree()?;
+        self.move_into_place()
+    }
+
+    fn close_tree(&mut self) -> Result<(), ExtractError> {
         self.close_file()?;
-        self.last.ok_or(ExtractError::OutOfOrder)?;
         self.current.clear();
+        self.last.map(drop).ok_or(ExtractError::OutOfOrder)
+    }
+
+    fn move_into_place(&mut self) -> Result<(), ExtractError> {
         self.staging.disable_cleanup(false);
         let staged = self.staged_path();
         // An empty directory holds nothing to lose. Any other output makes this fail.
@@ -162,7 +190,7 @@ impl Extractor {
         match rename_without_replacing(&staged, &self.output) {
             Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(self.failed(error)),
             Err(_) if self.replace => self.replace_output(&staged),
-            Err(_) => Err(ExtractError::Exists(self.output)),
+            Err(_) => Err(ExtractError::Exists(self.output.clone())),
             Ok(()) => Ok(()),
         }
     }
@@ -197,6 +225,7 @@ impl Extractor {
             _ => self.failed(source),
         })?;
         self.last = Some((entry.depth, entry.kind == Kind::Directory));
+        self.entries += 1;
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! Everything that touches the file system.
 
+mod durable;
 mod extract;
 mod files;
 mod scan;

@@ -34,7 +34,7 @@ pub struct Unpacked {
 
 impl Payload {
     /// Writes the payload as the file `path`, which appears only when it is whole. Unless `replace`,
-    /// an existing file must be empty or already hold these bytes.
+    /// an existing file must be empty or already hold these bytes. It is not synced to the disk.
     pub fn save(
         &self,
         path: &Path,
@@ -68,7 +68,7 @@ impl Payload {
         }))?;
         extractor.reserve(self.size());
         self.stream::<TransferError>(progress, |bytes| Ok(extractor.append(bytes)?))?;
-        Ok(extractor.finish()?)
+        Ok(extractor.finish_without_sync()?)
     }
 
     fn is_in(&self, path: &Path, progress: Progress) -> bool {
