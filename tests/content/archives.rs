@@ -42,6 +42,17 @@ async fn nothing_is_overwritten_without_force_and_never_the_car_itself() {
 }
 
 #[tokio::test]
+async fn pack_fills_an_empty_file_but_does_not_replace_a_link_to_one() {
+    let cli = Cli::new();
+    cli.write("input", "text");
+    std::os::unix::fs::symlink(cli.write("empty", ""), cli.path("link")).unwrap();
+    cli.fails(&["pack", "input", "-o", "link"], "--force").await;
+    assert!(cli.path("link").is_symlink());
+    let cid = cli.ok(&["pack", "input", "-o", "empty"]).await;
+    cli.ok(&["verify", &cid, "link", "--car"]).await;
+}
+
+#[tokio::test]
 async fn a_damaged_or_oversized_car_leaves_nothing() {
     let cli = Cli::new();
     cli.write("input/a", "some bytes");

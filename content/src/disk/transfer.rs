@@ -56,7 +56,8 @@ impl Payload {
                 return Ok(());
             }
         }
-        let is_empty = existing.is_some_and(|existing| existing.len() == 0);
+        // A symbolic link is what would be replaced, and is not empty because its target is.
+        let is_empty = !path.is_symlink() && existing.is_some_and(|existing| existing.len() == 0);
         let mut extractor = Extractor::new(path, replace || is_empty)?;
         extractor.check_space(self.size())?;
         let kind = Kind::File { size: self.size() };
