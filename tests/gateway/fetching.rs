@@ -253,6 +253,7 @@ fn a_config_saved_on_windows_works_and_a_wrong_one_is_explained() {
         ("version = 2\nlater = true", "only version = 1"),
         ("\ngatways = []", "line 2: unknown field `gatways`"),
         ("gateways = [\"ftp://127.0.0.1\"]", "not an HTTP URL"),
+        ("gateways = \"http://me:secret@host\"", "line 1: expected a sequence, not a string\n"),
     ] {
         home.configure(text);
         assert!(home.fail(&get).contains(complaint), "{}", home.fail(&get));

@@ -62,7 +62,12 @@ impl Config {
         // The parser's own report would quote the line, and a gateway's URL may hold a password.
         let explain = |error: toml::de::Error| {
             let before = &text[..error.span().map_or(0, |span| span.start)];
-            anyhow!("line {}: {}", before.matches('\n').count() + 1, error.message())
+            // So does its message, for a string that stands where a list should.
+            let message = match error.message().rsplit_once("\", expected ") {
+                Some((_, expected)) => format!("expected {expected}, not a string"),
+                None => error.message().to_owned(),
+            };
+            anyhow!("line {}: {message}", before.matches('\n').count() + 1)
         };
         let table: toml::Table = text.parse().map_err(explain)?;
         let version = table.get("version").and_then(toml::Value::as_integer);
