@@ -59,6 +59,16 @@ fn a_folder_a_path_and_a_files_own_cid_come_from_a_gateway_that_serves_only_bloc
 }
 
 #[test]
+fn a_piece_asked_for_in_provas_spelling_is_reported_in_the_standard_one() {
+    let home = Home::new();
+    let (_, content) = file_of(&home, 100);
+    let (piece, gateway) = (content.piece(), Stranger::start(&content, Manner::Honest));
+    let report = home.get(&format!("{} -o out --json {}", piece.prova(), from(&[&gateway])));
+    let report: serde_json::Value = serde_json::from_slice(&report.stdout).unwrap();
+    assert_eq!(report["cid"], piece.v1().to_string());
+}
+
+#[test]
 fn a_range_fetches_only_the_blocks_that_hold_it() {
     let home = Home::new();
     let (bytes, content) = file_of(&home, 5 * MIB);

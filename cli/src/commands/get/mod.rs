@@ -21,7 +21,7 @@ use serde::Serialize;
 use tokio::io::AsyncWriteExt;
 
 use self::config::Config;
-use crate::{Context, output::Output};
+use crate::{Context, input::without_prova_spelling, output::Output};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -110,7 +110,8 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
         output.note(format!("note: a v1 piece CID does not fix the size; a v2 does{exact}"));
     }
     let (size, entries) = (fetched.size, fetched.entries);
-    let report = Report { cid: fetched.cid, output: target.display().to_string(), size, entries };
+    let cid = without_prova_spelling(fetched.cid);
+    let report = Report { cid, output: target.display().to_string(), size, entries };
     let count = if entries > 1 { format!(" in {entries} entries") } else { String::new() };
     output.result(&report, format!("{}: {}{count}, verified", report.output, HumanBytes(size)))
 }
