@@ -63,6 +63,8 @@ pub async fn download(
             let source = roster.members[member].source.clone();
             let name = Cid::of(codec::RAW, format!("{cid} {}", source.name()).as_bytes());
             let path = folder.join(format!("part-{name}"));
+            // Made here, since the attempt's thread may start only as the folder is being removed.
+            File::options().create(true).append(true).open(&path).map_err(FetchError::at(&path))?;
             let attempt = Attempt { source, cid, path, shared: shared.clone(), lead: None };
             attempts.spawn(async move { (member, Worker::run(|it| attempt.run(it)).await) });
         }
@@ -237,7 +239,7 @@ impl Part {
     fn open(path: &Path, cid: Cid) -> Result<Self, FetchError> {
         let mut hasher = Hasher::new(cid)?;
         let mut open = || -> io::Result<_> {
-            let mut file = File::options().create(true).read(true).append(true).open(path)?;
+            let mut file = File::options().read(true).append(true).open(path)?;
             let mut buffer = vec![0; BUFFER_SIZE];
             loop {
                 match file.read(&mut buffer)? {
