@@ -109,7 +109,7 @@ fn sources_that_turn_bad_halfway_are_overtaken() {
     let (bytes, content) = file_of(&home, 16 * MIB);
     for bad in [Manner::Stalled, Manner::Lying, Manner::Truncating, Manner::Endless] {
         let turncoat = Stranger::start(&content, Manner::Honest.until(4, bad));
-        let late = Stranger::start(&content, Manner::Stalled.until(1, Manner::Honest));
+        let late = Stranger::start(&content, Manner::StalledOn(content.cid));
         let fetched =
             home.get(&format!("{} -o - --no-cache {}", content.cid, from(&[&turncoat, &late])));
         assert!(fetched.stdout == bytes);
@@ -133,17 +133,23 @@ fn stalled_sources_do_not_keep_a_later_one_from_being_asked() {
 #[test]
 fn with_no_honest_source_it_names_each_fault_and_leaves_nothing() {
     let home = Home::new();
-    home.configure("timeout_seconds = 3");
     let (_, content) = file_of(&home, 3 * MIB);
     for (cid, honest_requests) in [(content.cid, 1), (content.piece().v2(), 0)] {
-        let manners = [Manner::Lying, Manner::Stalled, Manner::Truncating, Manner::Endless];
-        let sources =
-            manners.map(|it| Stranger::start(&content, Manner::Honest.until(honest_requests, it)));
+        let start = |bad| Stranger::start(&content, Manner::Honest.until(honest_requests, bad));
+        home.configure("timeout_seconds = 3600");
+        let sources = [Manner::Lying, Manner::Truncating, Manner::Endless].map(start);
         let complaint = home.fail(&format!("{cid} -o out {}", from(&sources.each_ref())));
-        let faults = ["sent wrong bytes", "stopped answering", "broke off", "offered more bytes"];
+        let faults = ["sent wrong bytes", "broke off", "offered more bytes"];
         for (source, fault) in sources.iter().zip(faults) {
             assert!(complaint.contains(&format!("  {} {fault}", source.url)), "{complaint}");
         }
+        assert_eq!(home.downloads(), [""; 0]);
+
+        // By itself, since on a busy machine the others could run into a short timeout too.
+        home.configure("timeout_seconds = 1");
+        let stalled = start(Manner::Stalled);
+        let complaint = home.fail(&format!("{cid} -o out --no-cache {}", from(&[&stalled])));
+        assert!(complaint.contains(&format!("  {} stopped answering", stalled.url)), "{complaint}");
         assert_eq!(home.downloads(), [""; 0]);
     }
 }

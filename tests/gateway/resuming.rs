@@ -28,6 +28,8 @@ fn unfinished(home: &Home) -> Vec<(PathBuf, usize)> {
 fn a_killed_get_fetches_only_what_it_had_not_written_or_finds_damaged() {
     for (profile, block_size) in [("unixfs-v1-2025", MIB), ("unixfs-v0-2015", MIB / 4)] {
         let home = Home::new();
+        // The first run must still be waiting when the second starts.
+        home.configure("timeout_seconds = 3600");
         home.write("folder/a", random_bytes(1, 1000));
         home.write("folder/b", random_bytes(2, 5 * MIB));
         home.write("folder/c", random_bytes(3, 35 * MIB));

@@ -57,6 +57,8 @@ pub enum Manner {
     Lying,
     /// Takes the request and never answers.
     Stalled,
+    /// Is stalled for this block, and honest for the others.
+    StalledOn(Cid),
     /// Announces the right length, and hangs up halfway.
     Truncating,
     /// Sends bytes for ever.
@@ -165,6 +167,7 @@ async fn answer(State(shared): State<Arc<Shared>>, request: Request) -> Response
         }
         Manner::Missing => return StatusCode::NOT_FOUND.into_response(),
         Manner::Stalled => future::pending().await,
+        Manner::StalledOn(block) if block == cid => future::pending().await,
         Manner::Endless => {
             let zeros = stream::repeat(Bytes::from_static(&[0; 1 << 16])).map(Ok::<_, io::Error>);
             return Body::from_stream(zeros).into_response();
@@ -175,7 +178,7 @@ async fn answer(State(shared): State<Arc<Shared>>, request: Request) -> Response
         Manner::RedirectingTo(url) => {
             return Redirect::temporary(&format!("{url}{}", request.uri())).into_response();
         }
-        Manner::Honest | Manner::Changing(..) => Body::from(rest),
+        Manner::Honest | Manner::StalledOn(_) | Manner::Changing(..) => Body::from(rest),
     };
     response.body(body).unwrap()
 }
