@@ -29,20 +29,20 @@ mod disk;
 pub mod limits;
 mod payload;
 pub mod piece;
-pub mod sha256;
+mod sha256;
+#[doc(hidden)]
 pub mod text;
 mod unixfs;
 mod varint;
 mod walk;
 
-pub use crate::cid::{
-    BlockVerifier, Cid, CidError, ContentPath, MAX_DIGEST_SIZE, VerifyError, codec, hash,
-};
+pub use crate::cid::{BlockVerifier, Cid, CidError, ContentPath, VerifyError, codec, hash};
 pub use crate::dag::{DagError, Link, links};
 #[cfg(feature = "fs")]
-pub use crate::disk::{
-    ExtractError, Extractor, Input, Match, Search, TransferError, Unpacked, verify_paths,
-};
+pub use crate::disk::{ExtractError, Extractor, Input, TransferError, Unpacked};
+#[cfg(feature = "fs")]
+#[doc(hidden)]
+pub use crate::disk::{Match, Search, verify_paths};
 pub use crate::payload::{
     CheckError, Object, ObjectCodec, Payload, PayloadCheck, PayloadError, PlacedBlock, Progress,
     Source,

@@ -3,6 +3,9 @@
 
 use crate::{Cid, codec};
 
+/// The longest digest that a CID may hold. Only identity CIDs come near it; Kubo has this limit too.
+pub const MAX_DIGEST_SIZE: usize = 128;
+
 /// The largest block that another block may link to. Bitswap carries no more.
 pub const MAX_BLOCK_SIZE: u64 = 2 << 20;
 

@@ -55,7 +55,7 @@ fn unpack(args: &Args, output: &Output) -> anyhow::Result<(Cid, Unpacked)> {
     let file = Object::open(input(&args.car, "stdin", output)?)?;
     let extractor = Extractor::new(&args.output, args.force)?;
     let (archive, root) = open_car(file, args.root, output)?;
-    let limits = Limits { max_bytes: args.max_bytes, max_entries: args.max_entries };
+    let limits = Limits::new(args.max_bytes, args.max_entries);
     match with_bar(output, "Writing", |bar| archive.unpack(root, extractor, limits, bar)) {
         Err(TransferError::Dag(error @ DagError::Expands { .. })) => {
             Err(anyhow!("{error}; if that is expected, raise --max-bytes or --max-entries"))

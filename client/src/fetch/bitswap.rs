@@ -45,6 +45,7 @@ impl Peers {
     }
 
     /// Uses a peer that is running already.
+    #[doc(hidden)]
     pub fn on(network: Network) -> Self {
         Self { network: Arc::new(network.into()), ..Self::new(Vec::new()) }
     }

@@ -197,7 +197,7 @@ impl Source for Gateway {
         let body = stream::try_unfold(response, move |mut response| async move {
             Ok(in_time(limit, response.chunk()).await?.map(|chunk| (chunk, response)))
         });
-        Ok(Download { from, size, body: body.boxed() })
+        Ok(Download::new(from, size, body.boxed()))
     }
 }
 

@@ -154,8 +154,7 @@ impl Writer<'_> {
         let file = reading.download(&self.site.folder, options.limits.max_bytes)?;
         let span = span_of(options.range.as_ref(), file.size)?;
         let (cid, size) = (reading.path.cid, span.end - span.start);
-        let entry = Entry { name: String::new(), depth: 0, cid, kind: Kind::File { size } };
-        self.extractor.write(&Event::Entry(entry))?;
+        self.extractor.write(&Event::Entry(Entry::target(cid, Kind::File { size })))?;
         if size == file.size {
             let staged = self.site.new.join(Extractor::STAGED);
             fs::rename(&file.path, &staged).map_err(FetchError::at(&staged))?;

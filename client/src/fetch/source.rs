@@ -35,11 +35,12 @@ pub trait Source: Send + Sync {
         }
         let block = self.block(cid).await?;
         let size = Some(block.len() as u64);
-        Ok(Download { from: 0, size, body: stream::iter([Ok(block)]).boxed() })
+        Ok(Download::new(0, size, stream::iter([Ok(block)]).boxed()))
     }
 }
 
 /// The answer to [`Source::download`].
+#[non_exhaustive]
 pub struct Download {
     /// The offset of the body's first byte.
     pub from: u64,
@@ -47,6 +48,17 @@ pub struct Download {
     pub size: Option<u64>,
     /// The bytes from there to the end.
     pub body: BoxStream<'static, Result<Bytes, SourceError>>,
+}
+
+impl Download {
+    /// An answer whose `body` begins at the offset `from` of an object of `size` bytes.
+    pub fn new(
+        from: u64,
+        size: Option<u64>,
+        body: BoxStream<'static, Result<Bytes, SourceError>>,
+    ) -> Self {
+        Self { from, size, body }
+    }
 }
 
 /// Why a source did not deliver.

@@ -7,7 +7,7 @@ use crate::{Cid, Link, varint};
 const MAX_HEADER_SIZE: u64 = 1 << 20;
 const V2_HEADER_SIZE: usize = 40;
 /// Version, codec, hash code and digest length, then the longest digest.
-const MAX_CID_SIZE: usize = 1 + 10 + 10 + 2 + crate::MAX_DIGEST_SIZE;
+const MAX_CID_SIZE: usize = 1 + 10 + 10 + 2 + crate::limits::MAX_DIGEST_SIZE;
 
 pub(crate) enum Frame<'a> {
     /// A block of `size` bytes begins at `offset` of the input.

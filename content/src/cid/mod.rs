@@ -18,8 +18,7 @@ pub use hasher::BlockVerifier;
 pub use path::ContentPath;
 pub(crate) use spelling::parse as parse_bare;
 
-/// The longest digest that a CID may hold. Only identity CIDs come near it; Kubo has this limit too.
-pub const MAX_DIGEST_SIZE: usize = 128;
+use crate::limits::MAX_DIGEST_SIZE;
 
 /// A content identifier, always in its canonical form: version 1.
 ///
@@ -170,6 +169,7 @@ impl Cid {
     }
 
     /// This CID in each common multibase, with the base's name.
+    #[doc(hidden)]
     pub fn spellings(&self) -> Vec<(&'static str, String)> {
         let bytes = self.to_bytes();
         let encode = |&(name, base)| (name, multibase::encode(base, &bytes));
@@ -177,6 +177,7 @@ impl Cid {
     }
 
     /// The version that `text` is written in, if it is a CID.
+    #[doc(hidden)]
     pub fn written_version(text: &str) -> Result<u8, CidError> {
         path::parse(text).map(|(_, version)| version)
     }

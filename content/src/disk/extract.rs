@@ -55,6 +55,7 @@ pub struct Extractor {
 
 impl Extractor {
     /// The name of the unfinished output inside the working folder.
+    #[doc(hidden)]
     pub const STAGED: &str = "partial";
 
     /// Fails at once if `output` is anything but absent or an empty directory, unless `replace`.
@@ -65,6 +66,7 @@ impl Extractor {
     /// Like [`new`](Self::new), but works in the folder `name` beside the output, which must not
     /// exist, and leaves that folder behind unless it finishes. The unfinished output is the
     /// folder's entry [`STAGED`](Self::STAGED), from which a later run may salvage bytes.
+    #[doc(hidden)]
     pub fn keeping(output: &Path, replace: bool, name: &OsStr) -> Result<Self, ExtractError> {
         let mut folder = tempfile::Builder::new();
         Self::start(output, replace, folder.prefix(name).rand_bytes(0).disable_cleanup(true))
@@ -110,6 +112,7 @@ impl Extractor {
 
     /// Removes what this process has written beside `output` through [`new`](Self::new), even while
     /// another thread is writing it. This is for a process that is about to exit on a signal.
+    #[doc(hidden)]
     pub fn remove_unfinished(output: &Path) {
         let siblings = folder_of(output).read_dir().into_iter().flatten().flatten();
         let prefix = staging_prefix();

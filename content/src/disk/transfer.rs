@@ -61,12 +61,7 @@ impl Payload {
         let mut extractor = Extractor::new(path, replace || is_empty)?;
         extractor.check_space(self.size())?;
         let kind = Kind::File { size: self.size() };
-        extractor.write(&Event::Entry(Entry {
-            name: String::new(),
-            depth: 0,
-            cid: self.cid(),
-            kind,
-        }))?;
+        extractor.write(&Event::Entry(Entry::target(self.cid(), kind)))?;
         extractor.reserve(self.size());
         self.stream::<TransferError>(progress, |bytes| Ok(extractor.append(bytes)?))?;
         Ok(extractor.finish_without_sync()?)

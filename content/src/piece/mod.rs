@@ -32,7 +32,9 @@ mod proof;
 mod tree;
 
 pub use address::{PieceCid, PieceCidError};
-pub use hasher::{PieceHasher, hash_at};
+pub use hasher::PieceHasher;
+#[doc(hidden)]
+pub use hasher::hash_at;
 pub use layers::Layers;
 pub use proof::{LeafProof, ProofError, ProofPlan};
 

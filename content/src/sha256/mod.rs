@@ -30,12 +30,12 @@ mod simd128;
 use kernel::Kernel;
 
 /// How many messages [`digest_many`] needs in one call to reach its full speed on any CPU.
-pub const BATCH: usize = kernel::MAX_LANES;
+pub(crate) const BATCH: usize = kernel::MAX_LANES;
 
 /// The SHA-256 digest of each message, in order, computed on the calling thread.
 ///
 /// Messages may differ in length. Calls of [`BATCH`] or more are the fastest.
-pub fn digest_many(messages: &[&[u8]]) -> Vec<[u8; 32]> {
+pub(crate) fn digest_many(messages: &[&[u8]]) -> Vec<[u8; 32]> {
     many::digest(Kernel::preferred(), messages)
 }
 

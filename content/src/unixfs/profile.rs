@@ -32,6 +32,7 @@ impl Profile {
     }
 
     /// Whether links are CIDv0. Leaves are then dag-pb, since CIDv0 has no other codec.
+    #[doc(hidden)]
     pub fn is_v0(self) -> bool {
         self == Self::V0_2015
     }

@@ -8,6 +8,7 @@ use crate::{DagError, PayloadError};
 
 /// What stands at one path of an input.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Item {
     File { size: u64 },
     Directory,

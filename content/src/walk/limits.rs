@@ -7,11 +7,18 @@ use crate::{DagError, codec};
 
 /// How much content a [`Walk`] may yield.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Limits {
     /// Bytes of file content; for a walk of blocks, bytes of blocks. 1 TiB by default.
     pub max_bytes: u64,
     /// Files, directories and symbolic links. 2,000,000 by default.
     pub max_entries: u64,
+}
+
+impl Limits {
+    pub fn new(max_bytes: u64, max_entries: u64) -> Self {
+        Self { max_bytes, max_entries }
+    }
 }
 
 impl Default for Limits {

@@ -21,6 +21,7 @@ use crate::{Cid, ContentPath, DagError, Kind, Link};
 
 /// How much is read at the end of the path. These are the trustless gateway's `dag-scope` values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Scope {
     /// The target's root block alone.
     Block,
@@ -51,6 +52,7 @@ pub enum Event {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Entry {
     /// The name in its directory, exactly as stored, so possibly `..` or worse. Empty for the target.
     pub name: String,
@@ -58,6 +60,14 @@ pub struct Entry {
     pub depth: u32,
     pub cid: Cid,
     pub kind: Kind,
+}
+
+impl Entry {
+    /// The entry at the end of a path.
+    #[doc(hidden)]
+    pub fn target(cid: Cid, kind: Kind) -> Self {
+        Self { name: String::new(), depth: 0, cid, kind }
+    }
 }
 
 /// One pass over a path and what lies at its end.

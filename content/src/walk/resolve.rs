@@ -64,7 +64,7 @@ impl Walk {
 
     fn arrive(&mut self, cid: Cid, block: Bytes) -> Result<(), DagError> {
         let kind = Kind::of(&cid, &block)?;
-        self.events.push_back(Event::Entry(Entry { name: String::new(), depth: 0, cid, kind }));
+        self.events.push_back(Event::Entry(Entry::target(cid, kind)));
         self.target = Some((cid, block));
         Ok(())
     }

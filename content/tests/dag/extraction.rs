@@ -48,7 +48,11 @@ fn nothing_is_written_through_a_symbolic_link_that_shares_its_name() {
 fn events_that_put_an_entry_below_a_symbolic_link_are_refused() {
     let folder = tempfile::tempdir().unwrap();
     let cid = Blocks::default().raw("");
-    let entry = |depth, kind| Event::Entry(Entry { name: "a".into(), depth, cid, kind });
+    let entry = |depth, kind| {
+        let mut entry = Entry::target(cid, kind);
+        (entry.name, entry.depth) = ("a".into(), depth);
+        Event::Entry(entry)
+    };
     let mut extractor = Extractor::new(&folder.path().join("out"), false).unwrap();
     extractor.write(&entry(0, Kind::Directory)).unwrap();
     extractor.write(&entry(1, Kind::Symlink { target: b"../..".to_vec() })).unwrap();
@@ -126,7 +130,7 @@ fn an_output_that_appears_meanwhile_is_not_overwritten() {
     let output = folder.path().join("out");
     let mut extractor = Extractor::new(&output, false).unwrap();
     let (cid, kind) = (Blocks::default().raw(""), Kind::File { size: 0 });
-    extractor.write(&Event::Entry(Entry { name: String::new(), depth: 0, cid, kind })).unwrap();
+    extractor.write(&Event::Entry(Entry::target(cid, kind))).unwrap();
     fs::write(&output, "mine").unwrap();
     assert!(matches!(extractor.finish(), Err(ExtractError::Exists(_))));
     assert_eq!(fs::read(&output).unwrap(), b"mine");

@@ -167,7 +167,8 @@ fn a_survey_counts_what_a_walk_would_yield_and_limits_are_exact() {
     let root = blocks.directory(&[("x", inner), ("y", inner)]);
     for new in [Walk::survey, |path| Walk::files(path, Scope::All)] {
         let outcome = |max_bytes, max_entries| {
-            run(&mut new(root.into()).with_limits(Limits { max_bytes, max_entries }), &blocks).err()
+            run(&mut new(root.into()).with_limits(Limits::new(max_bytes, max_entries)), &blocks)
+                .err()
         };
         assert_eq!(outcome(44, 9), None);
         assert_eq!(outcome(43, 9), Some(DagError::Expands { limit: 43, unit: "bytes" }));

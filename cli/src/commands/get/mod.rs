@@ -75,7 +75,7 @@ pub async fn run(args: Args, context: &Context) -> anyhow::Result<()> {
     };
     let mut options = GetOptions::default();
     (options.range, options.force) = (args.range.clone(), args.force);
-    options.limits = Limits { max_bytes: args.max_bytes, max_entries: args.max_entries };
+    options.limits = Limits::new(args.max_bytes, args.max_entries);
     let output = context.output;
     let target = args.output.clone().unwrap_or_else(|| usual_name(&path));
     let is_printed = target == Path::new("-");
