@@ -39,11 +39,13 @@ async fn store_blocks(stack: &Stack, blocks: &[(u64, &[u8])]) -> Cid {
     store(stack, &["--car", "made.car"]).await
 }
 
-/// A UnixFS directory with one entry of a short name.
-fn directory(name: &str, entry: Cid) -> Vec<u8> {
+/// A UnixFS directory whose entries have short names.
+fn directory(entries: &[(&str, Cid)]) -> Vec<u8> {
     let field = |tag: u8, value: &[u8]| [&[tag, value.len() as u8], value].concat();
-    let link = [field(0x0a, &entry.to_bytes()), field(0x12, name.as_bytes())].concat();
-    [field(0x12, &link), field(0x0a, &[0x08, 0x01])].concat()
+    let link = |(name, entry): &(&str, Cid)| {
+        field(0x12, &[field(0x0a, &entry.to_bytes()), field(0x12, name.as_bytes())].concat())
+    };
+    entries.iter().flat_map(link).chain(field(0x0a, &[0x08, 0x01])).collect()
 }
 
 async fn take_down(stack: &Stack, cid: Cid) {
@@ -175,11 +177,24 @@ async fn users_pages_are_sandboxed_and_their_names_stay_text() {
     node.get(root, &[("service-worker", "script")]).await.is(400);
 
     for name in ["../file", "..", "/etc"] {
-        let block = directory(name, Cid::of(codec::RAW, b"x"));
+        let block = directory(&[(name, Cid::of(codec::RAW, b"x"))]);
         let root = store_blocks(&stack, &[(codec::DAG_PB, &block), (codec::RAW, b"x")]).await;
         node.get(format!("{root}?format=tar"), &[]).await.is(422);
         stack.fails(&["get", &root.to_string(), "-o", "in/out"], "not a safe name").await;
         assert_eq!(fs::read_dir(stack.path("in")).unwrap().count(), 0);
+    }
+}
+
+#[tokio::test]
+async fn a_tar_holds_no_second_entry_under_the_name_of_a_symbolic_link() {
+    let (stack, node) = start().await;
+    let symlink = (codec::DAG_PB, &b"\x0a\x06\x08\x04\x12\x02.."[..]);
+    let file = (codec::RAW, &b"x"[..]);
+    let [first, second] = [symlink, file].map(|(codec, block)| Cid::of(codec, block));
+    for (name, status) in [("a", 422), ("b", 200)] {
+        let block = directory(&[("a", first), (name, second)]);
+        let root = store_blocks(&stack, &[(codec::DAG_PB, &block), symlink, file]).await;
+        node.get(format!("{root}?format=tar"), &[]).await.is(status);
     }
 }
 

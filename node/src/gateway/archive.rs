@@ -1,6 +1,6 @@
 //! The two formats that hold a whole tree: CAR and TAR.
 
-use std::{io, ops::Range};
+use std::{collections::HashSet, hash::BuildHasher, io, ops::Range};
 
 use futures::{StreamExt, stream};
 use holdfast_content::{Cid, ContentPath, Entry, Event, Kind, Scope, Walk, car};
@@ -60,7 +60,7 @@ fn framed(head: Vec<u8>, reader: Reader, place: BlockPlace, tail: Vec<u8>) -> Ch
 
 /// A file or a folder under `name`. Times and owners are zero, since UnixFS rarely has them.
 pub fn tar(reader: Reader, cid: Cid, name: String) -> Chunks {
-    let mut tree = Tree { root: name, names: Vec::new(), file_size: 0 };
+    let mut tree = Tree { root: name, ..Tree::default() };
     body::walked(reader, Walk::files(cid.into(), Scope::All), move |item, output| {
         match item {
             Some(Item::Event(Event::Entry(entry))) => tree.begin(entry, output)?,
@@ -72,11 +72,14 @@ pub fn tar(reader: Reader, cid: Cid, name: String) -> Chunks {
     })
 }
 
+#[derive(Default)]
 struct Tree {
     root: String,
     /// The path of the last entry.
     names: Vec<String>,
     file_size: u64,
+    /// A keyed hash of each symbolic link's path, since there may be millions of long ones.
+    symlinks: HashSet<u64>,
 }
 
 impl Tree {
@@ -84,8 +87,15 @@ impl Tree {
         let name = if entry.depth == 0 { &self.root } else { &entry.name };
         self.names.truncate(entry.depth as usize);
         self.names.push(safe(name)?.to_owned());
+        let path = self.names.join("/");
+        // Some tools would write a second entry of a link's name to wherever the link points.
+        let key = self.symlinks.hasher().hash_one(&path);
+        if self.symlinks.contains(&key) {
+            return Err(Refusal::UnsafeEntry(name.clone()));
+        }
+        self.symlinks.extend(matches!(entry.kind, Kind::Symlink { .. }).then_some(key));
         output.push(vec![0; padding(self.file_size)]);
-        output.push(tar_header(&self.names.join("/"), &entry.kind)?);
+        output.push(tar_header(&path, &entry.kind)?);
         self.file_size = match entry.kind {
             Kind::File { size } | Kind::Block { size } => size,
             _ => 0,
