@@ -34,7 +34,7 @@ pub struct Unpacked {
 
 impl Payload {
     /// Writes the payload as the file `path`, which appears only when it is whole. Unless `replace`,
-    /// an existing file must be empty or already hold these bytes.
+    /// an existing file must be empty or already hold these bytes. It is not synced to the disk.
     pub fn save(
         &self,
         path: &Path,
@@ -56,19 +56,15 @@ impl Payload {
                 return Ok(());
             }
         }
-        let is_empty = existing.is_some_and(|existing| existing.len() == 0);
+        // A symbolic link is what would be replaced, and is not empty because its target is.
+        let is_empty = !path.is_symlink() && existing.is_some_and(|existing| existing.len() == 0);
         let mut extractor = Extractor::new(path, replace || is_empty)?;
         extractor.check_space(self.size())?;
         let kind = Kind::File { size: self.size() };
-        extractor.write(&Event::Entry(Entry {
-            name: String::new(),
-            depth: 0,
-            cid: self.cid(),
-            kind,
-        }))?;
+        extractor.write(&Event::Entry(Entry::target(self.cid(), kind)))?;
         extractor.reserve(self.size());
         self.stream::<TransferError>(progress, |bytes| Ok(extractor.append(bytes)?))?;
-        Ok(extractor.finish()?)
+        Ok(extractor.finish_without_sync()?)
     }
 
     fn is_in(&self, path: &Path, progress: Progress) -> bool {
