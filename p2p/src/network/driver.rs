@@ -17,7 +17,7 @@ use tokio_util::sync::CancellationToken;
 use super::{
     NetworkConfig, NetworkError, PeerAddress, Provider, address,
     behaviour::{Behaviour, BehaviourEvent},
-    gossip::Routes,
+    gossip::{Routes, repeat_topics},
     records::Records,
 };
 use crate::bitswap::Bitswap;
@@ -198,6 +198,10 @@ impl Driver {
             }
             SwarmEvent::ConnectionClosed { peer_id, num_established: 0, .. } => {
                 self.bitswap.disconnected(&peer_id);
+            }
+            SwarmEvent::ConnectionClosed { peer_id, connection_id, endpoint, .. } => {
+                let gossip = &mut self.swarm.behaviour_mut().gossip;
+                repeat_topics(gossip, peer_id, connection_id, &endpoint);
             }
             SwarmEvent::OutgoingConnectionError { peer_id: Some(peer), error, .. } => {
                 tracing::debug!(%peer, %error, "could not dial");

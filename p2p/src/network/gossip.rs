@@ -4,7 +4,9 @@ use std::collections::HashMap;
 
 use libp2p::{
     PeerId,
+    core::ConnectedPoint,
     gossipsub::{self, Event, IdentTopic, MessageAcceptance, MessageId, TopicHash},
+    swarm::{ConnectionId, FromSwarm, NetworkBehaviour, behaviour::ConnectionEstablished},
 };
 use tokio::sync::mpsc;
 
@@ -60,6 +62,26 @@ impl Routes {
             _ => {}
         }
     }
+}
+
+/// Tells a peer our topics again, when one of its connections has closed and another remains.
+///
+/// Gossipsub names them only on a peer's first connection. A peer that restarts before we notice the
+/// end of its old one would never learn them, and so never publish to us. There is no call for this
+/// but the event of a first connection, which without peer scoring does nothing else.
+pub(super) fn repeat_topics(
+    gossip: &mut gossipsub::Behaviour,
+    peer_id: PeerId,
+    connection_id: ConnectionId,
+    endpoint: &ConnectedPoint,
+) {
+    gossip.on_swarm_event(FromSwarm::ConnectionEstablished(ConnectionEstablished {
+        peer_id,
+        connection_id,
+        endpoint,
+        failed_addresses: &[],
+        other_established: 0,
+    }));
 }
 
 /// The five topics of one set. Dropping it leaves them.

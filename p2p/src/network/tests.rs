@@ -3,9 +3,10 @@ use std::{collections::HashMap, time::Duration};
 use async_trait::async_trait;
 use futures::StreamExt;
 use holdfast_content::codec;
-use libp2p::kad::KBucketKey;
+use libp2p::kad::{K_VALUE, KBucketKey};
 
 use super::*;
+use crate::sync::wire::Topic;
 
 pub const TCP: &str = "/ip4/127.0.0.1/tcp/0";
 pub const QUIC: &str = "/ip4/127.0.0.1/udp/0/quic-v1";
@@ -90,6 +91,18 @@ async fn records_reach_their_nearest_peers_in_a_network_larger_than_one_bucket()
         holder.connect(&provider(other)).await.unwrap();
     }
     let cids = Vec::from_iter((0..24u8).map(|n| Cid::of(codec::RAW, &[n])));
+    // A lookup misses a peer that has connected but is not in the routing table yet.
+    let is_in_table = async |peer: PeerId| {
+        let is_settled = holder.link().ask(move |driver, reply| {
+            let bucket = driver.swarm.behaviour_mut().dht.kademlia.kbucket(peer).unwrap();
+            let is_listed = bucket.iter().any(|entry| *entry.node.key.preimage() == peer);
+            _ = reply.send(is_listed || bucket.num_entries() == K_VALUE.get());
+        });
+        is_settled.await == Some(true)
+    };
+    for other in others {
+        eventually("the holder knows it", async || is_in_table(other.peer_id()).await).await;
+    }
     eventually("all pass", async || !holder.announce(&cids).await.contains(&false)).await;
     for cid in cids {
         let key = KBucketKey::new(cid.multihash());
@@ -121,4 +134,25 @@ async fn a_port_in_use_and_a_wrong_peer_id_are_named() {
     let impostor = Provider { peer: PeerId::random(), addresses: taken };
     let error = start(|_| {}).await.connect(&impostor).await.unwrap_err();
     assert!(error.to_string().contains(&first.peer_id().to_string()), "{error}");
+}
+
+#[tokio::test]
+async fn a_peer_that_returns_before_its_old_connection_has_ended_learns_our_topics() {
+    let (steady, identity) = (start(|_| {}).await, Identity::generate());
+    let (topics, _heard) = steady.topics("test").await.unwrap();
+    topics.subscribe(Topic::New);
+    let life = async || {
+        let config = NetworkConfig { bootstrap: steady.addresses(), ..Default::default() };
+        let network = Network::start(identity.clone(), config).await.unwrap();
+        // An answer shows that both ends have the connection.
+        let cids = [Cid::of(codec::RAW, b"block")];
+        eventually("it is connected", async || network.announce(&cids).await == [true]).await;
+        let (topics, _) = network.topics("test").await.unwrap();
+        (network, topics)
+    };
+    let (old, topics) = life().await;
+    eventually("the first sees the set", async || topics.neighbours().await == 1).await;
+    let (_new, topics) = life().await;
+    old.stop();
+    eventually("the second sees the set", async || topics.neighbours().await == 1).await;
 }
