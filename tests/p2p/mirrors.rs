@@ -1,8 +1,8 @@
 //! Nodes that copy each other's payloads.
 
-use std::fs;
+use std::{fs, time::Duration};
 
-use holdfast_client::solana::Pubkey;
+use holdfast_client::{program::Deposit, solana::Pubkey};
 use holdfast_content::{Cid, codec};
 use holdfast_p2p::{
     Identity, Network, NetworkConfig,
@@ -85,73 +85,123 @@ async fn a_mirror_serves_while_the_provider_is_down_refills_it_and_lets_go_at_th
     let after = read().await;
     assert_eq!((after.periods_proven, after.periods_missed), (2, 0));
     assert!(after.paid_out > before.paid_out);
-    assert_eq!(metric(node, "sync_documents").await, 1, "its record is the same as before");
+    eventually("it has its record", async || metric(node, "sync_documents").await > 0).await;
+    for node in [node, &mirror] {
+        assert_eq!(metric(node, "sync_documents").await, 1, "its record is the same as before");
+    }
 
     stack.jump(3).await;
     eventually("the mirror lets go", async || payloads(&mirror) == 0).await;
     assert!(!serves(&mirror, &cid).await);
 }
 
-/// A pin record, written from the format in docs/p2p.md.
-fn pin_record(
-    author: &Identity,
-    deposit: &Pubkey,
-    slot: u64,
+/// A mirror that trusts `friend`, whose set is in this process, and a deposit for it to copy.
+struct Friendship {
+    stack: Stack,
+    mirror: NodeProcess,
+    friend: Identity,
+    set: SyncSet,
+    piece: Vec<u8>,
+    address: Pubkey,
+    deposit: Deposit,
     cid: Cid,
-    root: [u8; 32],
-    size: u64,
-) -> Vec<u8> {
-    let mut record = minicbor::Encoder::new(Vec::new());
-    record.array(8).unwrap().u8(1).unwrap().bytes(&author.key().0).unwrap();
-    record.bytes(deposit.as_ref()).unwrap().u64(slot).unwrap().bytes(&cid.to_bytes()).unwrap();
-    record.bytes(&root).unwrap().u64(size).unwrap();
-    let signature = author.sign(&[b"holdfast pin record\0", &record.writer()[..]].concat());
-    record.bytes(&signature).unwrap();
-    record.into_writer()
+}
+
+impl Friendship {
+    async fn start() -> Self {
+        let stack = Stack::start().await;
+        let mut mirror = stack.add_provider().await.node;
+        let ((_, address), friend) = (introduce(&mut mirror).await, Identity::generate());
+        let p2p = format!("set = 'pins'\ntrusted = ['{}']\nmirror = true", friend.key());
+        start_with(&mut mirror, &p2p).await;
+        let mut config = NetworkConfig::default();
+        config.bootstrap.push(address.parse().unwrap());
+        let network = Network::start(friend.clone(), config).await.unwrap();
+        let mut config = Config::new("pins");
+        config.quiet_period = Duration::from_secs(2)..=Duration::from_secs(6);
+        let set = SyncSet::open(&network, &stack.path("set"), config).await.unwrap();
+
+        // A bare piece has no blocks, so the mirror has to find its provider's URL on chain.
+        let piece = random_bytes(2, 5000);
+        stack.write("file", &piece);
+        let put = stack.json(&["put", "file", "--piece", "--days", "1", "--yes"]).await;
+        let address: Pubkey = text(&put["deposit"]).parse().unwrap();
+        let deposit = stack.chain.deposit(&address).await.unwrap().value.unwrap();
+        let cid = deposit.cid.parse().unwrap();
+        Self { stack, mirror, friend, set, piece, address, deposit, cid }
+    }
+
+    /// A pin record, written from the format in docs/p2p.md.
+    fn record(&self, author: &Identity, address: &Pubkey, cid: Cid) -> Vec<u8> {
+        let Deposit { created_slot, piece_root, size, .. } = self.deposit;
+        let mut record = minicbor::Encoder::new(Vec::new());
+        record.array(8).unwrap().u8(1).unwrap().bytes(&author.key().0).unwrap();
+        record.bytes(address.as_ref()).unwrap().u64(created_slot).unwrap();
+        record.bytes(&cid.to_bytes()).unwrap().bytes(&piece_root).unwrap().u64(size).unwrap();
+        let signature = author.sign(&[b"holdfast pin record\0", &record.writer()[..]].concat());
+        record.bytes(&signature).unwrap();
+        record.into_writer()
+    }
+
+    async fn add(&self, records: impl IntoIterator<Item = Vec<u8>>) {
+        self.set.add(codec::DAG_CBOR, records.into_iter().map(Into::into).collect()).await.unwrap();
+    }
+
+    async fn has_refused_one(&self, cause: &str) {
+        let series = format!("pin_records_refused_total{{cause=\"{cause}\"}}");
+        eventually(cause, async || metric(&self.mirror, &series).await == 1).await;
+    }
+
+    async fn copies_from_a_true_record(&self) {
+        self.add([self.record(&self.friend, &self.address, self.cid)]).await;
+        let url = format!("{}/p/{}", self.mirror.url(), self.cid);
+        let copy = async || http_get(url.clone()).await.bytes().await.unwrap();
+        eventually("the mirror serves it", async || copy().await == self.piece).await;
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_mirror_acts_only_on_a_trusted_authors_record_that_the_chain_bears_out() {
-    let stack = Stack::start().await;
-    let mut mirror = stack.add_provider().await.node;
-    let ((_, address), friend) = (introduce(&mut mirror).await, Identity::generate());
-    start_with(
-        &mut mirror,
-        &format!("set = 'pins'\ntrusted = ['{}']\nmirror = true", friend.key()),
-    )
-    .await;
-    let mut config = NetworkConfig::default();
-    config.bootstrap.push(address.parse().unwrap());
-    let network = Network::start(friend.clone(), config).await.unwrap();
-    let set = SyncSet::open(&network, &stack.path("set"), Config::new("pins")).await.unwrap();
-
-    // A bare piece has no blocks, so the mirror has to find its provider's URL on chain.
-    let piece = random_bytes(2, 5000);
-    stack.write("file", &piece);
-    let put = stack.json(&["put", "file", "--piece", "--days", "1", "--yes"]).await;
-    let address: Pubkey = text(&put["deposit"]).parse().unwrap();
-    let deposit = stack.chain.deposit(&address).await.unwrap().value.unwrap();
-    let (cid, slot) = (deposit.cid.parse().unwrap(), deposit.created_slot);
-    let record = |author, address, cid| {
-        pin_record(author, address, slot, cid, deposit.piece_root, deposit.size)
-    };
+    let pair = Friendship::start().await;
+    let Friendship { friend, address, cid, .. } = &pair;
     let (stranger, unpaid) = (Identity::generate(), Pubkey::new_unique());
-    let mut forged = record(&friend, &address, cid);
+    let mut forged = pair.record(friend, address, *cid);
     *forged.last_mut().unwrap() ^= 1;
     let refused = [
-        record(&friend, &unpaid, cid),
-        record(&stranger, &address, cid),
-        record(&friend, &address, Cid::of(codec::RAW, b"other")),
+        pair.record(friend, &unpaid, *cid),
+        pair.record(&stranger, address, *cid),
+        pair.record(friend, address, Cid::of(codec::RAW, b"other")),
         forged,
     ];
-    set.add(codec::DAG_CBOR, refused.map(Into::into).to_vec()).await.unwrap();
+    pair.add(refused).await;
     for cause in ["untrusted", "mismatch", "malformed"] {
-        let series = format!("pin_records_refused_total{{cause=\"{cause}\"}}");
-        eventually(cause, async || metric(&mirror, &series).await == 1).await;
+        pair.has_refused_one(cause).await;
     }
-    assert_eq!(payloads(&mirror), 0);
+    assert_eq!(payloads(&pair.mirror), 0);
+    pair.copies_from_a_true_record().await;
+}
 
-    set.add(codec::DAG_CBOR, vec![record(&friend, &address, cid).into()]).await.unwrap();
-    let copy = async || http_get(format!("{}/p/{cid}", mirror.url())).await.bytes().await.unwrap();
-    eventually("the mirror serves it", async || copy().await == piece).await;
+#[tokio::test(flavor = "multi_thread")]
+async fn a_record_that_names_another_kind_of_account_holds_up_no_copy() {
+    let pair = Friendship::start().await;
+    pair.add([pair.record(&pair.friend, &pair.stack.provider.address, pair.cid)]).await;
+    pair.copies_from_a_true_record().await;
+    pair.has_refused_one("mismatch").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_record_that_is_damaged_on_disk_holds_up_no_copy() {
+    let mut pair = Friendship::start().await;
+    pair.add([pair.record(&pair.friend, &Pubkey::new_unique(), pair.cid)]).await;
+    eventually("it arrives", async || metric(&pair.mirror, "sync_documents").await == 1).await;
+    pair.mirror.terminate().await;
+    let path = pair.mirror.path("sets/pins/blocks");
+    let mut blocks = fs::read(&path).unwrap();
+    blocks[0] ^= 1;
+    fs::write(path, blocks).unwrap();
+
+    pair.mirror.start().await;
+    pair.copies_from_a_true_record().await;
+    pair.has_refused_one("malformed").await;
+    assert!(pair.mirror.log().contains("is damaged at byte 0"));
 }

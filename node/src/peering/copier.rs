@@ -8,11 +8,14 @@ use std::{collections::HashMap, future::pending, sync::Arc, time::Duration};
 
 use futures::TryStreamExt;
 use holdfast_client::{
-    DepositFilter, Snapshot,
+    ChainError, DepositFilter, Snapshot,
     fetch::{Fetcher, Gateway, Peers, Providers},
     program::{Deposit, DepositState},
 };
-use holdfast_p2p::{Network, PeerKey, sync::SyncSet};
+use holdfast_p2p::{
+    Network, PeerKey,
+    sync::{StoreError, SyncError, SyncSet},
+};
 use tokio::{
     task::JoinSet,
     time::{Instant, sleep_until},
@@ -155,9 +158,15 @@ impl Copier<'_> {
 
     async fn read_records(&mut self, set: &SyncSet) -> Result<(), Error> {
         for document in set.documents(self.read, 10 * BATCH) {
-            let block = set.block(document.cid()).await;
-            let block = block.map_err(|error| Error::Store(error.to_string()))?.unwrap_or_default();
-            match PinRecord::verify(&block) {
+            let block = match set.block(document.cid()).await {
+                // Reading it again cannot help, and every other copy would wait behind it.
+                Err(error @ SyncError::Store(StoreError::Damaged { .. })) => {
+                    tracing::error!(%error, "passing over a pin record");
+                    None
+                }
+                block => block.map_err(|error| Error::Store(error.to_string()))?,
+            };
+            match block.and_then(|block| PinRecord::verify(&block)) {
                 Some((record, author)) if self.state.config.p2p.trusted.contains(&author) => {
                     self.want(record, Some(author)).await?;
                 }
@@ -192,7 +201,15 @@ impl Copier<'_> {
             return Ok(());
         }
         let addresses = Vec::from_iter(due.iter().map(|record| record.deposit));
-        for (record, read) in due.into_iter().zip(self.state.chain.deposits(&addresses).await?) {
+        let reads = match self.state.chain.deposits(&addresses).await {
+            // One account that is no deposit fails the whole call. The rest are still due.
+            Err(ChainError::Unreadable(address)) if addresses.contains(&address) => {
+                due.iter().filter(|it| it.deposit == address).for_each(|it| self.refuse(it));
+                return Ok(());
+            }
+            reads => reads?,
+        };
+        for (record, read) in due.into_iter().zip(reads) {
             match self.judge(&record, &read) {
                 Verdict::Copy(deposit) if self.running.len() < COPIES_AT_ONCE => {
                     self.start(
@@ -203,14 +220,16 @@ impl Copier<'_> {
                 Verdict::Copy(_) => {}
                 Verdict::Wait => self.put_off(record),
                 Verdict::Over => _ = self.waiting.remove(&record),
-                Verdict::False => {
-                    let author = self.waiting.remove(&record).and_then(|wanted| wanted.author);
-                    tracing::warn!(?record, ?author, "a pin record does not match the chain");
-                    self.counts.refuse("mismatch");
-                }
+                Verdict::False => self.refuse(&record),
             }
         }
         Ok(())
+    }
+
+    fn refuse(&mut self, record: &PinRecord) {
+        let author = self.waiting.remove(record).and_then(|wanted| wanted.author);
+        tracing::warn!(?record, ?author, "a pin record does not match the chain");
+        self.counts.refuse("mismatch");
     }
 
     fn start(&mut self, record: PinRecord, read: Snapshot<Deposit>) {
