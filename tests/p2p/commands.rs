@@ -119,6 +119,9 @@ async fn a_trusting_peer_drops_a_stranger_and_proves_what_it_has_and_lacks() {
     eventually("the stranger is dropped", async || dropped().await > Some(1)).await;
     assert_eq!(peers[1].status().await["root"], root);
     drop(stranger);
+    // Only a CID in the DHT can be asked about, and the stranger may not have got that far.
+    let (provider, cids) = (peers[1].neighbour().await, [unwanted[0].parse().unwrap()]);
+    eventually("the DHT has it", async || provider.announce(&cids).await == [true]).await;
 
     peers[0].restart().await;
     let [friend, wary] = &peers;

@@ -5,7 +5,7 @@ use std::{fs, sync::Arc};
 use async_trait::async_trait;
 use bytes::Bytes;
 use holdfast_content::{Cid, codec};
-use holdfast_p2p::{Blocks, Identity, Network, NetworkConfig};
+use holdfast_p2p::Blocks;
 use serde_json::{Value, json};
 
 use super::peers::{SyncPeer, http_get, identify, metric, tcp};
@@ -76,16 +76,14 @@ async fn a_node_announces_serves_and_routes_what_is_paid_for_and_nothing_else() 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_lying_peer_is_named_and_asked_once_and_the_dht_finds_an_honest_one() {
     let (honest, cli) = (SyncPeer::start(&[]).await, Cli::new());
-    let mut config = NetworkConfig::default();
-    (config.listen, config.bootstrap) =
-        (vec![tcp(0).parse().unwrap()], vec![honest.address.parse().unwrap()]);
-    let liar = Network::start(Identity::generate(), config).await.unwrap();
+    let liar = honest.neighbour().await;
     let (_serving, from) = (liar.serve(Arc::new(Liar)), liar.addresses()[0].to_string());
     honest.cli.write("truth", "the truth");
     let cid = honest.cli.ok(&["sync", "add", "--codec", "raw", "truth"]).await;
     let found = async || futures::StreamExt::count(liar.providers(cid.parse().unwrap())).await;
     eventually("the DHT has it", async || found().await == 1).await;
-    assert_eq!(liar.announce(&[cid.parse().unwrap()]).await, [true]);
+    let cids = [cid.parse().unwrap()];
+    eventually("it names the liar too", async || liar.announce(&cids).await == [true]).await;
 
     cli.fails(&["get", &cid, "--from", &from, "-o", "out", "--no-cache"], "sent wrong bytes").await;
     assert!(!cli.path("out").exists());

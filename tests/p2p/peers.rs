@@ -6,6 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use holdfast_p2p::{Identity, Network, NetworkConfig};
 use serde_json::Value;
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
@@ -59,6 +60,14 @@ impl SyncPeer {
     /// As `kill -9` does.
     pub async fn kill(&mut self) {
         self.child.take().unwrap().kill().await.unwrap();
+    }
+
+    /// A peer in this process, which joins the DHT through this one and is in no set.
+    pub async fn neighbour(&self) -> Network {
+        let mut config = NetworkConfig::default();
+        config.listen.push(tcp(0).parse().unwrap());
+        config.bootstrap.push(self.address.parse().unwrap());
+        Network::start(Identity::generate(), config).await.unwrap()
     }
 
     pub async fn status(&self) -> Value {
