@@ -2,7 +2,11 @@ use std::{collections::BTreeSet, ops::RangeInclusive, time::Duration};
 
 use crate::PeerKey;
 
+const LONGEST_TIMER: Duration = Duration::from_secs(365 * 24 * 3600);
+
 /// How one set is kept. [`Config::new`] gives the protocol's suggested figures.
+///
+/// No timer may be over a year, and only `back_off` and `reply_jitter` may be zero.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Config {
@@ -52,5 +56,21 @@ impl Config {
             pin_window: seconds(30),
             manifest_ttl: seconds(3600),
         }
+    }
+
+    /// The name of a timer that would make the set spin, or overflow its clock.
+    pub(super) fn unusable_timer(&self) -> Option<&'static str> {
+        let (zero, tick) = (Duration::ZERO, Duration::from_nanos(1));
+        let timers = [
+            ("back_off", zero, self.back_off.clone().into_inner()),
+            ("reply_jitter", zero, self.reply_jitter.clone().into_inner()),
+            ("quiet_period", tick, self.quiet_period.clone().into_inner()),
+            ("reply_wait", tick, self.reply_wait.clone().into_inner()),
+            ("pin_window", tick, (self.pin_window, self.pin_window)),
+            ("manifest_ttl", tick, (self.manifest_ttl, self.manifest_ttl)),
+        ];
+        timers.into_iter().find_map(|(name, least, (first, last))| {
+            (first.min(last) < least || first.max(last) > LONGEST_TIMER).then_some(name)
+        })
     }
 }

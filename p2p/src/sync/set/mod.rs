@@ -37,6 +37,8 @@ const MAX_NAME_LENGTH: usize = 119;
 pub enum SyncError {
     #[error("a set's name has 1 to {MAX_NAME_LENGTH} characters")]
     Name,
+    #[error("the timer {0} cannot be zero, or over a year")]
+    Timer(&'static str),
     #[error("a set named {0:?} is already open on this network")]
     AlreadyOpen(String),
     #[error(transparent)]
@@ -48,10 +50,12 @@ pub enum SyncError {
     )]
     BlockTooLarge(usize),
     #[error("{document} and the blocks that it links to are over the limit of {limit} bytes")]
+    #[non_exhaustive]
     DocumentTooLarge { document: Document, limit: u64 },
     #[error(
         "that would take the set past its limit of {limit} {unit}; raise it, or start a new set"
     )]
+    #[non_exhaustive]
     Full { limit: u64, unit: &'static str },
     #[error(transparent)]
     Links(#[from] DagError),
@@ -115,6 +119,9 @@ impl SyncSet {
     pub async fn open(network: &Network, folder: &Path, config: Config) -> Result<Self, SyncError> {
         if !(1..=MAX_NAME_LENGTH).contains(&config.name.chars().count()) {
             return Err(SyncError::Name);
+        }
+        if let Some(timer) = config.unusable_timer() {
+            return Err(SyncError::Timer(timer));
         }
         let folder = folder.to_owned();
         let (shelf, tree) = blocking(move || {

@@ -168,3 +168,20 @@ async fn a_set_and_its_promised_manifests_survive_a_restart() {
         assert_eq!(served.is_some(), !ttl.is_zero());
     }
 }
+
+#[tokio::test]
+async fn a_timer_that_would_spin_or_overflow_is_refused() {
+    let (network, folder) = (start(|_| {}).await, tempfile::tempdir().unwrap());
+    let changes: [fn(&mut Config); 4] = [
+        |config| config.quiet_period = Duration::ZERO..=Duration::ZERO,
+        |config| config.reply_wait = Duration::ZERO..=Duration::from_secs(1),
+        |config| config.quiet_period = Duration::MAX..=Duration::MAX,
+        |config| config.pin_window = Duration::MAX,
+    ];
+    for change in changes {
+        let mut config = Config::new("test");
+        change(&mut config);
+        let refusal = SyncSet::open(&network, folder.path(), config).await.err();
+        assert!(matches!(refusal, Some(SyncError::Timer(_))));
+    }
+}
