@@ -23,6 +23,7 @@ impl Identity {
     }
 
     /// An identity that can be made again from another secret, which it does not reveal.
+    #[doc(hidden)]
     pub fn derive(material: &[u8]) -> Self {
         Self::from_secret(&blake3::derive_key("holdfast peer identity v1", material))
     }
@@ -35,6 +36,7 @@ impl Identity {
         PeerKey(self.0.verifying_key().to_bytes())
     }
 
+    #[doc(hidden)]
     pub fn sign(&self, message: &[u8]) -> [u8; 64] {
         self.0.sign(message).to_bytes()
     }
@@ -51,6 +53,7 @@ impl fmt::Debug for Identity {
 pub struct PeerKey(pub [u8; 32]);
 
 impl PeerKey {
+    #[doc(hidden)]
     pub fn verifies(&self, message: &[u8], signature: &[u8; 64]) -> bool {
         VerifyingKey::from_bytes(&self.0)
             .and_then(|key| key.verify_strict(message, &Signature::from_bytes(signature)))

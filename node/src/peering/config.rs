@@ -78,6 +78,7 @@ impl Default for Config {
 
 impl Config {
     /// Listens on free ports of 127.0.0.1, and knows no one.
+    #[doc(hidden)]
     pub fn loopback() -> Self {
         let listen = ["/ip4/127.0.0.1/tcp/0", "/ip4/127.0.0.1/udp/0/quic-v1"];
         Self { listen: listen.iter().flat_map(|text| text.parse()).collect(), ..Self::default() }

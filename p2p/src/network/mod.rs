@@ -59,8 +59,10 @@ impl Default for NetworkConfig {
 #[non_exhaustive]
 pub enum NetworkError {
     #[error("{text:?} is not a peer's address: {reason}; one looks like /ip4/HOST/tcp/PORT/p2p/ID")]
+    #[non_exhaustive]
     Address { text: String, reason: &'static str },
     #[error("cannot listen on {address}: {reason}")]
+    #[non_exhaustive]
     Listen { address: Multiaddr, reason: String },
     #[error("cannot announce {0}: it must be a host's TCP or QUIC port, without /p2p/")]
     Announce(Multiaddr),

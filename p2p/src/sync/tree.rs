@@ -137,7 +137,7 @@ impl Tree {
         self.members.is_empty()
     }
 
-    pub fn contains(&self, document: &Document) -> bool {
+    pub(crate) fn contains(&self, document: &Document) -> bool {
         self.position(document).is_some()
     }
 

@@ -29,6 +29,7 @@ pub(super) const MESSAGE_BURST: u64 = 100;
 /// How our set stands to another peer's.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum PeerState {
     /// The roots were equal when we last heard from the peer.
     Stable,

@@ -39,12 +39,18 @@ const STAGED_IN_MEMORY: usize = 4 << 20;
 #[non_exhaustive]
 pub enum StoreError {
     #[error("cannot use {path}")]
+    #[non_exhaustive]
     Io { path: PathBuf, source: io::Error },
     #[error("{0} is in use by another process")]
     InUse(PathBuf),
     #[error("{path} has format {version}; this Holdfast reads {}: upgrade it", journal::VERSION)]
+    #[non_exhaustive]
     Version { path: PathBuf, version: u32 },
-    #[error("{path} is damaged at byte {offset}; restore the folder, or empty it to sync anew")]
+    #[error(
+        "{path} is damaged at byte {offset}; restore the folder, or delete its files `journal` \
+         and `blocks` to sync anew"
+    )]
+    #[non_exhaustive]
     Damaged { path: PathBuf, offset: u64 },
 }
 

@@ -8,7 +8,7 @@ pub(crate) use self::payload::{
     Announcement, Listing, Payload, ProofReply, ProofRequest, Request, prefix_depth,
 };
 use super::Document;
-use crate::{Identity, PeerKey};
+use crate::{Identity, MAX_BLOCK_SIZE, PeerKey};
 
 const VERSION: u64 = 1;
 const MAX_CONTENT: usize = 1 << 20;
@@ -17,7 +17,7 @@ pub(crate) const MAX_MESSAGE: usize = MAX_CONTENT + 5;
 /// As many of the longest CIDs (45 bytes) as leave room for the rest of a message.
 pub(crate) const MAX_INLINE: usize = (MAX_CONTENT - 256) / 45;
 /// As many of the longest entries (42 bytes) as fit a block of 2 MiB.
-pub(crate) const MAX_MANIFEST_ENTRIES: usize = ((2 << 20) - 3) / 42;
+pub(crate) const MAX_MANIFEST_ENTRIES: usize = (MAX_BLOCK_SIZE - 3) / 42;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Topic {
