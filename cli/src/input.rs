@@ -58,7 +58,7 @@ impl InputArgs {
             return Ok(with_bar(output, "Hashing", |bar| object.block_payload(codec, bar))?);
         }
         let profile = self.profile.unwrap_or_default();
-        let options = Options { profile, wrap: self.wrap, hidden: self.hidden };
+        let options = Options::new(profile).wrap(self.wrap).hidden(self.hidden);
         let inputs = self.inputs(output)?;
         let payload =
             with_bar(output, "Hashing", |bar| Payload::from_paths(inputs, &options, bar))?;

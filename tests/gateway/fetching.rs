@@ -37,7 +37,7 @@ fn a_folder_a_path_and_a_files_own_cid_come_from_a_gateway_that_serves_only_bloc
     let home = Home::new();
     let site = folder_in(&home);
     for profile in ["unixfs-v1-2025", "unixfs-v0-2015"] {
-        let options = Options { profile: profile.parse().unwrap(), ..Options::default() };
+        let options = Options::new(profile.parse().unwrap());
         let content = Content::with(&site, &options);
         let gateway = Stranger::start(&content, Manner::Honest);
         let (root, rest) = (content.cid, from(&[&gateway]) + " --no-cache --force");
@@ -218,7 +218,7 @@ fn payload_from(gateway: &Stranger, cid: Cid) -> Vec<u8> {
 #[test]
 fn the_canonical_payload_is_rebuilt_from_single_blocks() {
     let home = Home::new();
-    let options = Options { profile: "unixfs-v0-2015".parse().unwrap(), ..Options::default() };
+    let options = Options::new("unixfs-v0-2015".parse().unwrap());
     let content = Content::with(&folder_in(&home), &options);
     let gateway = Stranger::start(&content, Manner::Honest);
     assert!(payload_from(&gateway, content.cid) == content.payload);

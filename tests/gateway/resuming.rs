@@ -33,7 +33,7 @@ fn a_killed_get_fetches_only_what_it_had_not_written_or_finds_damaged() {
         home.write("folder/a", random_bytes(1, 1000));
         home.write("folder/b", random_bytes(2, 5 * MIB));
         home.write("folder/c", random_bytes(3, 35 * MIB));
-        let options = Options { profile: profile.parse().unwrap(), ..Options::default() };
+        let options = Options::new(profile.parse().unwrap());
         let content = Content::with(&home.path("folder"), &options);
         let stalls_late = Manner::Honest.until(36 * MIB / block_size, Manner::Stalled);
         let gateway = Stranger::start(&content, stalls_late);

@@ -51,7 +51,7 @@ impl Listing {
     }
 
     pub fn hash(self, profile: &str, wrap: bool, hidden: bool) -> Result<Car, JsError> {
-        let options = Options { profile: profile.parse()?, wrap, hidden };
+        let options = Options::new(profile.parse()?).wrap(wrap).hidden(hidden);
         Ok(Car(Payload::from_entries(&self.0, &options, HostFiles, &progress)?))
     }
 }

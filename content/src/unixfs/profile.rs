@@ -80,14 +80,32 @@ impl fmt::Display for Profile {
     }
 }
 
-/// How paths become a DAG.
+/// How paths become a DAG. Start from the default, or from [`Options::new`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Options {
     pub profile: Profile,
     /// Put even a single path inside a directory, which keeps its name.
     pub wrap: bool,
     /// Include names that begin with a dot. A path that is given outright is always included.
     pub hidden: bool,
+}
+
+impl Options {
+    /// The defaults of `profile`: not wrapped, and without dot files.
+    pub fn new(profile: Profile) -> Self {
+        Self { profile, ..Self::default() }
+    }
+
+    /// Sets [`wrap`](field@Self::wrap).
+    pub fn wrap(self, wrap: bool) -> Self {
+        Self { wrap, ..self }
+    }
+
+    /// Sets [`hidden`](field@Self::hidden).
+    pub fn hidden(self, hidden: bool) -> Self {
+        Self { hidden, ..self }
+    }
 }
 
 /// What the input had and the DAG has not.

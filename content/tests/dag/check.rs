@@ -38,8 +38,7 @@ fn the_canonical_payload_passes_and_each_block_is_placed() {
 fn the_files_of_a_sharded_directory_are_entries_and_its_shards_are_not() {
     let files: Vec<_> =
         (0..1001).map(|n| (format!("d/{n}"), format!("{n}").into_bytes())).collect();
-    let payload =
-        payload_of(&files, &Options { profile: Profile::Storacha, ..Options::default() }).unwrap();
+    let payload = payload_of(&files, &Options::new(Profile::Storacha)).unwrap();
     let placed = check(payload.cid(), &bytes_of(&payload)).unwrap();
     assert!(placed.len() > 1100 && placed[0].is_entry);
     assert!(placed[1..].iter().all(|block| block.is_entry == (block.cid.codec() == codec::RAW)));

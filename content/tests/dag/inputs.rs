@@ -88,8 +88,7 @@ fn listed_entries_must_describe_one_tree() {
 #[test]
 fn a_tree_two_thousand_deep_needs_no_stack() {
     let files = [(format!("{}f", "d/".repeat(2000)), b"x".to_vec())];
-    let build =
-        move || payload_of(&files, &Options { profile: Profile::V0_2015, ..Options::default() });
+    let build = move || payload_of(&files, &Options::new(Profile::V0_2015));
     let payload = std::thread::Builder::new()
         .stack_size(128 << 10)
         .spawn(build)

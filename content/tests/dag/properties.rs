@@ -41,7 +41,7 @@ fn for_random_trees(seeds: u64, property: impl Fn(&mut ChaCha8Rng, &Path, &Paylo
         let folder = tempfile::tempdir().unwrap();
         let input = folder.path().join("input");
         write_tree(&mut random, &input, 0, profile == Profile::Storacha);
-        let options = Options { profile, wrap: false, hidden: true };
+        let options = Options::new(profile).hidden(true);
         let payload = Payload::from_paths([&input], &options, QUIET).unwrap();
         property(&mut random, &input, &payload, &bytes_of(&payload));
     }

@@ -78,7 +78,7 @@ fn every_vector_has_its_published_cid_under_each_profile_and_a_payload_that_pass
             [("expected", false, false), ("withHidden", false, true), ("wrapped", true, false)]
         {
             for (profile, expected) in vector[key].as_object().into_iter().flatten() {
-                let options = Options { profile: profile.parse().unwrap(), wrap, hidden };
+                let options = Options::new(profile.parse().unwrap()).wrap(wrap).hidden(hidden);
                 let payload = Payload::from_paths([&input], &options, QUIET).unwrap();
                 let cid = payload.cid();
                 let spelled =

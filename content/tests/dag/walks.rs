@@ -35,8 +35,7 @@ fn path(root: Cid, names: &str) -> ContentPath {
 fn sharded() -> (Blocks, Vec<Cid>) {
     let files: Vec<_> =
         (0..3000).map(|n| (format!("d/{n}.txt"), format!("{n}").into_bytes())).collect();
-    let payload =
-        payload_of(&files, &Options { profile: Profile::Storacha, ..Options::default() }).unwrap();
+    let payload = payload_of(&files, &Options::new(Profile::Storacha)).unwrap();
     let (car, mut blocks) = (bytes_of(&payload), Blocks::default());
     let placed = check(payload.cid(), &car).unwrap().into_iter();
     let order = placed
