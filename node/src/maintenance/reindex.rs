@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::{Finding, Maintenance, Progress};
 use crate::{
     Error,
+    follow::DEPOSITS_PER_CALL,
     index::{Payload, PayloadState},
     intake::{self, Paid},
     janitor,
@@ -65,7 +66,7 @@ impl Maintenance {
 
         let found = state.chain.find_deposits(&[filter]).await?;
         let addresses: Vec<Pubkey> = found.into_iter().map(|(address, _)| address).collect();
-        for addresses in addresses.chunks(990) {
+        for addresses in addresses.chunks(10 * DEPOSITS_PER_CALL) {
             // Read again for the slot and the clock, which a search does not give.
             for (address, read) in addresses.iter().zip(state.chain.deposits(addresses).await?) {
                 if let Snapshot { value: Some(value), slot, now } = read {

@@ -24,12 +24,11 @@ use tokio::{
 use super::{RESCAN, Retry, metrics::Counts, pin_record::PinRecord, report};
 use crate::{
     Error, State,
+    follow::DEPOSITS_PER_CALL,
     index::PayloadState,
     intake::{self, Paid},
 };
 
-/// One `getMultipleAccounts` call, which also reads the clock.
-const BATCH: usize = 99;
 const COPIES_AT_ONCE: usize = 4;
 /// The set is read no further while this many records wait.
 const MAX_WAITING: usize = 10_000;
@@ -157,7 +156,7 @@ impl Copier<'_> {
     }
 
     async fn read_records(&mut self, set: &SyncSet) -> Result<(), Error> {
-        for document in set.documents(self.read, 10 * BATCH) {
+        for document in set.documents(self.read, 10 * DEPOSITS_PER_CALL) {
             let block = match set.block(document.cid()).await {
                 // Reading it again cannot help, and every other copy would wait behind it.
                 Err(error @ SyncError::Store(StoreError::Damaged { .. })) => {
@@ -196,7 +195,7 @@ impl Copier<'_> {
         let mut due = Vec::from_iter(self.startable().filter(|(_, wanted)| wanted.retry.is_due()));
         // Our own come first, since their proofs are due.
         due.sort_by_key(|(_, wanted)| (wanted.author.is_some(), wanted.retry.at));
-        let due = Vec::from_iter(due.iter().take(BATCH).map(|(record, _)| **record));
+        let due = Vec::from_iter(due.iter().take(DEPOSITS_PER_CALL).map(|(record, _)| **record));
         if due.is_empty() {
             return Ok(());
         }
