@@ -20,8 +20,19 @@ export interface Passing {
   body: Buffer
 }
 
-/** Drop the request, or only its answer; never answer; or pass it on and rewrite the answer. */
-export type Fate = 'drop' | 'drop-answer' | 'hang' | ((answer: Buffer) => Buffer) | undefined
+/**
+ * Drop the request, or only its answer; never answer; pass it on and rewrite the answer; or answer
+ * in the server's place, with an HTTP status or as JSON-RPC.
+ */
+export type Fate =
+  | 'drop'
+  | 'drop-answer'
+  | 'hang'
+  | ((answer: Buffer) => Buffer)
+  | number
+  | { result: unknown }
+  | { error: { code: number; message: string } }
+  | undefined
 
 export class Relay {
   fault: ((passing: Passing) => Fate) | undefined
@@ -33,6 +44,8 @@ export class Relay {
     this.#server = createServer((incoming, outgoing) => {
       this.#pass(target, incoming, outgoing).catch(() => outgoing.destroy())
     })
+    // Closing an idle connection would race with the next request on it.
+    this.#server.keepAliveTimeout = 0
   }
 
   static async before(target: string): Promise<Relay> {
@@ -60,9 +73,17 @@ export class Relay {
     const fate = this.fault?.({ method, url, body, offset: Number(headers['upload-offset'] ?? 0) })
     if (fate === 'hang') return
     if (fate === 'drop') throw new Error('dropped')
+    if (typeof fate === 'number' || typeof fate === 'object') {
+      const [status, json] = typeof fate === 'number' ? [fate, {}] : [200, fate]
+      outgoing
+        .writeHead(status, { 'access-control-allow-origin': '*' })
+        .end(JSON.stringify({ jsonrpc: '2.0', id: 1, ...json }))
+      return
+    }
     if (method === 'PATCH') this.uploaded += body.length
     const sent = request(target + url, {
       method,
+      agent: false,
       headers: { ...headers, host: new URL(target).host },
     }).end(body)
     const [answer] = (await once(sent, 'response')) as [IncomingMessage]

@@ -116,17 +116,20 @@ export class Visitor {
   async connect(name = 'Test wallet'): Promise<void> {
     await this.press('Connect wallet')
     await this.press(name)
-    await this.page.getByRole('button', { name: /^Wallet / }).waitFor()
+    await this.page.getByRole('button', { name: /^Wallet .* SOL$/ }).waitFor()
   }
 
   async open(page: string): Promise<void> {
-    await this.page.getByRole('navigation').getByRole('link', { name: page }).click()
+    const link = this.page.getByRole('navigation').getByRole('link', { name: page })
+    await link.click()
+    // Until then the last page is shown, and may have a button of the same name.
+    await link.and(this.page.locator('[aria-current]')).waitFor()
   }
 
   /** Presses a button of the open dialog, or else of the page. */
   async press(name: string | RegExp): Promise<void> {
-    const dialog = this.page.getByRole('dialog')
-    await ((await dialog.count()) ? dialog : this.page)
+    await this.page
+      .locator('dialog[open], body:not(:has(dialog[open]))')
       .getByRole('button', { name, exact: true })
       .click()
   }
@@ -143,18 +146,26 @@ export class Visitor {
 
   /** Drags paths in from the desktop, through the browser's own drag and drop. */
   async drop(...files: string[]): Promise<void> {
-    const zone = this.page.locator('.drop:visible')
-    await zone.scrollIntoViewIfNeeded()
-    const box = (await zone.boundingBox())!
+    // A notice that comes or goes would move the zone from under the pointer, so it fills the window.
+    await this.page.locator('.drop:visible').evaluate((zone) => {
+      zone.style.cssText = 'position: fixed; inset: 0; z-index: 1000'
+      zone.addEventListener('drop', () => zone.removeAttribute('style'), { once: true })
+    })
     const devtools = await this.page.context().newCDPSession(this.page)
     const at = {
-      x: box.x + 20,
-      y: box.y + box.height / 2,
+      x: DESKTOP.width / 2,
+      y: DESKTOP.height / 2,
       data: { items: [], files, dragOperationsMask: 1 },
     }
     for (const type of ['dragEnter', 'dragOver', 'drop'] as const)
       await devtools.send('Input.dispatchDragEvent', { type, ...at })
     await devtools.detach()
+  }
+
+  /** What the site keeps in this browser: each key, up to its first name. */
+  async kept(): Promise<string[]> {
+    const keys = await this.page.evaluate(() => Object.keys(localStorage))
+    return keys.map((key) => key.split(':', 3).join(':')).sort()
   }
 
   /** The path of what `action` has the browser save. */

@@ -23,6 +23,13 @@ export function withNode(): { dev: Dev; relay: Relay } {
   return stage
 }
 
+/** A relay before the chain's RPC, until the test ends. */
+export async function relayRpc({ dev }: { dev: Dev }): Promise<Relay> {
+  const rpc = await Relay.before(dev.url)
+  onTestFinished(() => rpc.stop())
+  return rpc
+}
+
 /** Gives a test file the site for that chain, and a browser. A visitor leaves when its test ends. */
 export function withSite(stage: {
   dev: Dev
