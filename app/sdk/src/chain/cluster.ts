@@ -57,6 +57,8 @@ export async function identify(chain: Connection): Promise<Cluster> {
     )
   }
   const authority = Uint8Array.from(atob(value[1]?.data[0] ?? ''), (byte) => byte.charCodeAt(0))
-  const upgradeAuthority = authority[0] === 1 ? getAddressDecoder().decode(authority, 1) : null
+  // The embedded chain writes the zero key, for which nobody can sign.
+  const isHeld = authority[0] === 1 && authority.subarray(1).some((byte) => byte !== 0)
+  const upgradeAuthority = isHeld ? getAddressDecoder().decode(authority, 1) : null
   return { name, genesis, rpc: chain.origin, upgradeAuthority }
 }

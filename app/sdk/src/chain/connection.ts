@@ -6,10 +6,12 @@
 
 import {
   type Address,
-  createSolanaRpc,
+  createDefaultRpcTransport,
+  createSolanaRpcFromTransport,
   isSolanaError,
   type PendingRpcRequest,
   type Rpc,
+  type RpcTransport,
   SOLANA_ERROR__JSON_RPC__INVALID_PARAMS,
   SOLANA_ERROR__JSON_RPC__INVALID_REQUEST,
   SOLANA_ERROR__JSON_RPC__METHOD_NOT_FOUND,
@@ -34,27 +36,23 @@ const REQUEST_TIMEOUT_MS = 30_000
 const PATIENCE_MS = 15_000
 /** Less for a server that has never answered, since that is most often a wrong URL. */
 const FIRST_PATIENCE_MS = 2000
+const SHORTEST_SECRET = 6
 
-const REFUSALS = [
+const REFUSALS: number[] = [
   SOLANA_ERROR__JSON_RPC__INVALID_PARAMS,
   SOLANA_ERROR__JSON_RPC__INVALID_REQUEST,
   SOLANA_ERROR__JSON_RPC__METHOD_NOT_FOUND,
   SOLANA_ERROR__JSON_RPC__SERVER_ERROR_KEY_EXCLUDED_FROM_SECONDARY_INDEX,
   SOLANA_ERROR__JSON_RPC__SERVER_ERROR_TRANSACTION_HISTORY_NOT_AVAILABLE,
-] as const
+]
 
-/** Whether the server has said no, so that asking again is of no use. */
-export function isRefusal(error: unknown): boolean {
-  if (error instanceof HoldfastError) return isRefusal(error.cause)
-  if (isSolanaError(error, SOLANA_ERROR__RPC__TRANSPORT_HTTP_ERROR)) {
-    return [400, 401, 403, 404, 405, 410].includes(error.context.statusCode)
-  }
-  return REFUSALS.some((code) => isSolanaError(error, code))
-}
+/** The server has said no, so asking again is of no use. */
+export class Refusal extends HoldfastError {}
 
 export class Connection {
   readonly origin: string
   readonly #rpc: Rpc<SolanaRpcApi>
+  readonly #secrets: string[]
   readonly #newestSlot = { confirmed: 0n, finalized: 0n }
   #hasAnswered = false
 
@@ -71,7 +69,13 @@ export class Connection {
       )
     }
     this.origin = parsed.origin
-    this.#rpc = createSolanaRpc(parsed.href)
+    this.#secrets = (parsed.pathname + parsed.search)
+      .split(/[/?&=]/)
+      .filter((part) => part.length >= SHORTEST_SECRET)
+    const transport = createDefaultRpcTransport({ url: parsed.href })
+    this.#rpc = createSolanaRpcFromTransport(<T>(request: Parameters<RpcTransport>[0]) =>
+      this.#exchange<T>(transport, request),
+    )
   }
 
   async callOnce<T>(request: Request<T>): Promise<T> {
@@ -81,8 +85,11 @@ export class Connection {
       })
       this.#hasAnswered = true
       return answer
-    } catch (cause) {
-      throw this.unavailable(messageOf(cause), cause)
+    } catch (error) {
+      if (error instanceof HoldfastError) throw error
+      // Node's fetch keeps the reason in the cause.
+      const cause = error instanceof Error && error.cause ? messageOf(error.cause) : ''
+      throw this.unavailable(cause || messageOf(error))
     }
   }
 
@@ -108,14 +115,38 @@ export class Connection {
     if (slot > this.#newestSlot[commitment]) this.#newestSlot[commitment] = slot
   }
 
-  unavailable(reason: string, cause?: unknown): HoldfastError {
-    return new HoldfastError('rpc_unavailable', `the RPC at ${this.origin} failed: ${reason}`, {
-      cause,
-    })
+  unavailable(reason: string): HoldfastError {
+    return new HoldfastError('rpc_unavailable', this.#sentence(`failed: ${reason}`))
+  }
+
+  /** Reads a server's errors before kit does, which encodes their text in production builds. */
+  async #exchange<T>(transport: RpcTransport, request: Parameters<RpcTransport>[0]): Promise<T> {
+    const { method } = request.payload as { method: string }
+    const failure = (reason: string, isRefusal: boolean): HoldfastError =>
+      isRefusal
+        ? new Refusal('rpc_unavailable', this.#sentence(`refused ${method}: ${reason}`))
+        : this.unavailable(reason)
+    const answer = await transport<T & { error?: { code?: unknown } }>(request).catch(
+      (error: unknown) => {
+        if (error instanceof SyntaxError) throw this.unavailable('its answer is not JSON')
+        if (!isSolanaError(error, SOLANA_ERROR__RPC__TRANSPORT_HTTP_ERROR)) throw error
+        const status = error.context.statusCode
+        throw failure(`HTTP ${status}`, status < 500 && status !== 408 && status !== 429)
+      },
+    )
+    if (answer.error)
+      throw failure(messageOf(answer.error), REFUSALS.includes(Number(answer.error.code)))
+    return answer
+  }
+
+  /** Servers may echo the parts of the URL where keys are put, so no error keeps a cause either. */
+  #sentence(what: string): string {
+    const redacted = this.#secrets.reduce((text, secret) => text.replaceAll(secret, '***'), what)
+    return `the RPC at ${this.origin} ${redacted}`
   }
 
   #retry<T>(request: () => Promise<T>): Promise<T> {
     const retry = new Retry(this.#hasAnswered ? PATIENCE_MS : FIRST_PATIENCE_MS)
-    return retry.run(request, (error) => !isRefusal(error))
+    return retry.run(request, (error) => !(error instanceof Refusal))
   }
 }

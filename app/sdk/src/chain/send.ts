@@ -28,12 +28,12 @@ import {
   type TransactionSigner,
 } from '@solana/kit'
 
-import { HoldfastError, messageOf } from '../error.js'
+import { type Funds, HoldfastError, messageOf } from '../error.js'
 import * as program from '../generated/program/index.js'
 import { formatSol } from '../money/lamports.js'
 import { sleep } from '../retry.js'
 import { balanceOf, rentOf } from './accounts.js'
-import { type Connection, isRefusal } from './connection.js'
+import { type Connection, Refusal } from './connection.js'
 
 const SIGNATURE_FEE = 5000n
 const MAX_COMPUTE_UNITS = 1_400_000
@@ -44,7 +44,8 @@ const GIVE_UP_MS = 180_000
 /** A transaction that may land from now on. */
 export interface Signed {
   signature: Signature
-  blockhash: Blockhash
+  /** The one that the wallet was given, and the one that it signed if that is another. */
+  blockhashes: Blockhash[]
   /** Absent if the wallet has sent it itself. */
   wire?: ReturnType<typeof getBase64EncodedWireTransaction>
 }
@@ -106,7 +107,7 @@ export async function sign(
       const signature = getBase58Decoder().decode(
         await signAndSendTransactionMessageWithSigners(message),
       )
-      return { signature: signature as Signature, blockhash: lifetime.blockhash }
+      return { signature: signature as Signature, blockhashes: [lifetime.blockhash] }
     }
     // A wallet may change what it signs, the blockhash too.
     const signed = await signTransactionMessageWithSigners(message)
@@ -114,7 +115,7 @@ export async function sign(
     const wire = getBase64EncodedWireTransaction(signed)
     return {
       signature: getSignatureFromTransaction(signed),
-      blockhash: lifetimeToken as Blockhash,
+      blockhashes: [...new Set([lifetime.blockhash, lifetimeToken as Blockhash])],
       wire,
     }
   } catch (cause) {
@@ -124,37 +125,38 @@ export async function sign(
   }
 }
 
-/** Waits until the transaction is confirmed, has failed or can no longer land. */
-export async function submit(
-  chain: Connection,
-  { signature, blockhash, wire }: Signed,
-): Promise<void> {
+/** Fails only if the server will not take it. A lost reply says nothing: only the status does. */
+export async function broadcast(chain: Connection, { wire }: Signed): Promise<void> {
+  if (!wire) return
+  // A preflight on a lagging server would refuse what is valid.
+  await chain
+    .callOnce((rpc) => rpc.sendTransaction(wire, { encoding: 'base64', skipPreflight: true }))
+    .catch((error: unknown) => {
+      if (error instanceof Refusal) throw error
+    })
+}
+
+/** Sends a transaction again and again, until it is confirmed, has failed or can no longer land. */
+export async function follow(chain: Connection, signed: Signed): Promise<void> {
+  const { signature, blockhashes, wire } = signed
   const started = performance.now()
-  let sentAt: number | undefined
-  for (
-    let pause = 25;
-    performance.now() - started < GIVE_UP_MS;
-    pause = Math.min(pause * 1.5, 400)
-  ) {
-    if (sentAt === undefined || performance.now() - sentAt >= REBROADCAST_MS) {
-      if (
-        sentAt !== undefined &&
-        !(await chain.read((rpc, at) => rpc.isBlockhashValid(blockhash, at))).value
-      ) {
-        if (await isConfirmed(chain, signature, true)) return
-        throw expired()
-      }
-      // A lost reply says nothing about the transaction: only its status does. And a preflight on
-      // a lagging server would refuse what is valid.
-      if (wire) {
-        await chain
-          .callOnce((rpc) => rpc.sendTransaction(wire, { encoding: 'base64', skipPreflight: true }))
-          .catch(() => undefined)
-      }
-      sentAt = performance.now()
-    }
+  let [sentAt, pause] = [started, 25]
+  while (performance.now() - started < GIVE_UP_MS) {
     await sleep(pause)
+    pause = Math.min(pause * 1.5, 400)
     if (await isConfirmed(chain, signature, false)) return
+    if (performance.now() - sentAt < REBROADCAST_MS) continue
+    // A blockhash that is too new for this server reads as invalid too, so ours must have expired.
+    const valid = await Promise.all(
+      blockhashes.map((hash) => chain.read((rpc, at) => rpc.isBlockhashValid(hash, at))),
+    )
+    if (!valid.some(({ value }) => value)) {
+      if (await isConfirmed(chain, signature, true)) return
+      // A wallet that sends for itself does not tell which blockhash it used.
+      throw expired(wire ? 'untouched' : 'unknown')
+    }
+    await broadcast(chain, signed).catch(() => undefined)
+    sentAt = performance.now()
   }
   throw chain.unavailable(`transaction ${signature} was neither confirmed nor expired`)
 }
@@ -169,7 +171,7 @@ async function isConfirmed(
     .call((rpc) => rpc.getSignatureStatuses([signature], { searchTransactionHistory }))
     .catch((error: unknown) => {
       // A server that keeps no history has told us all that it knows.
-      if (searchTransactionHistory && isRefusal(error)) return undefined
+      if (searchTransactionHistory && error instanceof Refusal) return undefined
       throw error
     })
   const status = statuses?.value[0]
@@ -186,24 +188,22 @@ async function readMarketPrice(chain: Connection, instructions: Instruction[]): 
   const written = accounts.filter(({ role }) => isWritableRole(role)).map(({ address }) => address)
   const recent = await chain
     .call((rpc) => rpc.getRecentPrioritizationFees(written))
-    .catch((error: unknown) => {
-      // Some services switch this method off; the base fee alone is still valid.
-      if (isRefusal(error)) return []
-      throw error
-    })
+    // Some services switch this method off, each with its own error. The base fee alone is valid.
+    .catch(() => [])
   const fees = recent.map((block) => block.prioritizationFee).sort((a, b) => Number(a - b))
   return fees[Math.floor((fees.length * 3) / 4)] ?? 0n
 }
 
-function expired(): HoldfastError {
+function expired(funds: Funds): HoldfastError {
   return new HoldfastError(
     'expired',
     'the transaction expired before the cluster took it; try again',
+    { funds },
   )
 }
 
 function rejection(error: TransactionError): HoldfastError {
-  if (error === 'BlockhashNotFound') return expired()
+  if (error === 'BlockhashNotFound') return expired('untouched')
   const isShortOfRent = typeof error === 'object' && 'InsufficientFundsForRent' in error
   if (error === 'AccountNotFound' || error === 'InsufficientFundsForFee' || isShortOfRent) {
     return new HoldfastError(

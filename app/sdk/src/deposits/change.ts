@@ -12,9 +12,9 @@ import {
   type TransactionSigner,
 } from '@solana/kit'
 
-import type { Connection } from '../chain/connection.js'
-import { sign, submit } from '../chain/send.js'
-import { hasCode, HoldfastError, withFunds } from '../error.js'
+import { type Connection, Refusal } from '../chain/connection.js'
+import { broadcast, follow, sign } from '../chain/send.js'
+import { hasCode, HoldfastError, throwIfAborted, withFunds } from '../error.js'
 import { type Deposit, readDeposit } from './deposit.js'
 
 const KEY_PAIR_ATTEMPTS = 4
@@ -26,10 +26,12 @@ export interface Change<T> {
   /** The result, once the deposit shows the change. */
   outcome: (now: Deposit | null) => T | undefined
   onStage?: (stage: 'sign' | 'confirm') => void
+  /** Heeded until a transaction is sent. That one is followed to its end. */
+  signal?: AbortSignal
 }
 
 export async function change<T>(chain: Connection, request: Change<T>): Promise<T> {
-  const { address, instructions, signer, outcome, onStage } = request
+  const { address, instructions, signer, outcome, onStage, signal } = request
   // A person is not asked to sign again without having asked for it.
   let attemptsLeft = isKeyPairSigner(signer) ? KEY_PAIR_ATTEMPTS : 1
   let wasSent = false
@@ -39,10 +41,15 @@ export async function change<T>(chain: Connection, request: Change<T>): Promise<
       'another transaction has changed the deposit since',
     )
     try {
-      const signed = await sign(chain, instructions, signer, () => onStage?.('sign'))
-      wasSent = true
+      const signed = await sign(chain, instructions, signer, () => {
+        throwIfAborted(signal)
+        onStage?.('sign')
+      })
+      if (signed.wire) throwIfAborted(signal)
       onStage?.('confirm')
-      await submit(chain, signed)
+      await broadcast(chain, signed)
+      wasSent = true
+      await follow(chain, signed)
     } catch (error) {
       failure = error
     }
@@ -51,8 +58,17 @@ export async function change<T>(chain: Connection, request: Change<T>): Promise<
     })
     const result = outcome(now)
     if (result !== undefined) return result
-    if (hasCode(failure, 'expired', 'rpc_unavailable') && --attemptsLeft > 0) continue
-    const mayHaveLanded = wasSent && hasCode(failure, 'rpc_unavailable', 'deposit_conflict')
-    throw mayHaveLanded ? withFunds(failure, 'unknown', address) : failure
+    if (mayPass(failure) && --attemptsLeft > 0) continue
+    throw wasSent && leavesDoubt(failure) ? withFunds(failure, 'unknown', address) : failure
   }
+}
+
+function mayPass(failure: unknown): boolean {
+  return !(failure instanceof Refusal) && hasCode(failure, 'expired', 'rpc_unavailable')
+}
+
+/** Whether a transaction that was sent may have landed, or still land, despite `failure`. */
+function leavesDoubt(failure: unknown): boolean {
+  if (!(failure instanceof HoldfastError) || failure.funds === 'unknown') return true
+  return hasCode(failure, 'rpc_unavailable', 'deposit_conflict', 'aborted')
 }

@@ -24,11 +24,12 @@ export interface Order {
   /** An ended deposit at the same address, which the same transaction closes. */
   replaces: Deposit | null
   onStage?: Change<Deposit>['onStage']
+  signal?: AbortSignal
 }
 
 /** Checks the wallet and the node, and only then pays. The deposit is then pending. */
 export async function pay(chain: Connection, order: Order): Promise<Deposit> {
-  const { content, term, signer, uploader, replaces, onStage } = order
+  const { content, term, signer, uploader, replaces, onStage, signal } = order
   if (replaces) ensureSettled(replaces)
   const provider = await readProvider(chain, order.provider)
   const { price, rent } = await quoteOne(chain, content, term, provider)
@@ -41,7 +42,7 @@ export async function pay(chain: Connection, order: Order): Promise<Deposit> {
     cid: content.cid,
     programId: chain.programId,
   })
-  const node = new Endpoint(provider.endpoint)
+  const node = new Endpoint(provider.endpoint, signal)
   const [info, genesis] = await Promise.all([node.info(), genesisOf(chain)])
   if (
     info.cluster !== genesis ||
@@ -84,6 +85,7 @@ export async function pay(chain: Connection, order: Order): Promise<Deposit> {
     address,
     signer,
     onStage,
+    signal,
     instructions: replaces ? [closeInstruction(chain, replaces, signer), create] : [create],
     outcome: (now) => (now && isPaid(now) ? now : undefined),
   })

@@ -41,6 +41,7 @@ export interface PutOptions extends TermOptions {
    */
   uploader?: MessageSigner
   onProgress?: (progress: PutProgress) => void
+  /** Before the payment is sent, it stops that too. Afterwards it leaves the deposit pending. */
   signal?: AbortSignal
 }
 
@@ -57,7 +58,7 @@ export async function put(
   payload: Payload,
   options: PutOptions,
 ): Promise<Stored> {
-  const { signer, provider, maxPrice, onProgress } = options
+  const { signer, provider, maxPrice, onProgress, signal } = options
   const term = termCovering(options.days, options.periodDays)
   const uploader = options.uploader ?? (await generateKeyPairSigner())
   const address = await depositAddress({
@@ -66,12 +67,12 @@ export async function put(
     programId: chain.programId,
   })
   const earlier = await readDeposit(chain, address)
-  throwIfAborted(options.signal)
+  throwIfAborted(signal)
 
   if (!earlier || earlier.state === 'ended') {
     const onStage = (stage: 'sign' | 'confirm'): void => onProgress?.({ stage })
     const order = { content: payload, term, provider, signer, maxPrice, replaces: earlier, onStage }
-    const paid = await pay(chain, { ...order, uploader: uploader.address })
+    const paid = await pay(chain, { ...order, uploader: uploader.address, signal })
     return { ...(await activate(chain, paid, payload, { ...options, uploader })), outcome: 'paid' }
   }
   const conflict = (reason: string) =>
