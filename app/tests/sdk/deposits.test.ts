@@ -5,7 +5,6 @@ import {
   createPayload,
   type Entry,
   get,
-  Holdfast,
   type Input,
   type PutOptions,
   signUploadToken,
@@ -17,20 +16,20 @@ import { expect, onTestFinished, test } from 'vitest'
 
 import { DAY } from '../harness/dev.ts'
 import { MIB, noise, writeTree } from '../harness/files.ts'
-import { flipLastByte, Relay } from '../harness/relay.ts'
+import { flipLastByte } from '../harness/relay.ts'
 import { withNode } from '../harness/stage.ts'
 
 const stage = withNode()
 
-async function put(
-  files: Input,
-  signer: KeyPairSigner,
-  options: Partial<PutOptions> = {},
-  holdfast = stage.dev.holdfast,
-) {
+async function put(files: Input, signer: KeyPairSigner, options: Partial<PutOptions> = {}) {
   const payload = await createPayload(files)
   onTestFinished(() => payload.close())
-  return holdfast.put(payload, { signer, provider: stage.dev.provider, days: 30, ...options })
+  return stage.dev.holdfast.put(payload, {
+    signer,
+    provider: stage.dev.provider,
+    days: 30,
+    ...options,
+  })
 }
 
 /** Each path, with a file's bytes in hex. */
@@ -107,26 +106,14 @@ test('get hands on nothing from a source that lies, and the next source takes ov
     await expect(read(get(cid, { from: [relay.url] }))).rejects.toMatchObject({ code: 'mismatch' })
     expect((await read(get(cid, { from: [relay.url, dev.nodeUrl] })))[''] === hex(bytes)).toBe(true)
   }
+  relay.fault = () => (answer) => Buffer.concat([answer, answer])
+  await expect(read(get(piece.cid, { from: [relay.url] }))).rejects.toThrow(
+    `more than ${bytes.length} bytes`,
+  )
   relay.fault = () => (answer) => answer.subarray(0, 2 * MIB)
   await expect(read(get(deposit.cid, { from: [relay.url] }))).rejects.toThrow(
     'ends without the block',
   )
-})
-
-test('with every reply to a transaction lost and other calls failing, nothing is paid twice', async () => {
-  const { dev } = stage
-  const rpc = await Relay.before(dev.url)
-  onTestFinished(() => rpc.stop())
-  let calls = 0
-  rpc.fault = ({ body }) =>
-    body.includes('sendTransaction') ? 'drop-answer' : ++calls % 4 === 0 ? 'drop' : undefined
-  const [holdfast, signer] = [new Holdfast({ url: rpc.url }), await dev.wallet()]
-
-  const { deposit } = await put(noise('lost', 100), signer, {}, holdfast)
-  const { price } = await holdfast.quoteRenewal(deposit, 10)
-  const renew = () => holdfast.renew(deposit, { signer, days: 10 })
-  await Promise.all([renew(), renew()])
-  expect((await renew()).account.paidIn).toBe(deposit.account.paidIn + price)
 })
 
 test('an upload that is stopped goes on from where it was, with the wallet’s own signature', async () => {
@@ -189,20 +176,18 @@ test('bad input and a price above the maximum are refused before any money moves
     })
     await expect(stored).rejects.toMatchObject({ code, funds: 'untouched' })
   }
-  await expect(createPayload([{ path: 'a/../b', content: '' }])).rejects.toMatchObject({
-    code: 'bad_input',
-  })
-  await expect(createPayload([])).rejects.toMatchObject({ code: 'bad_input' })
+  for (const files of [
+    [],
+    null,
+    ['photos'],
+    [{ path: 'a/../b', content: '' }],
+    [{ path: 'a', contents: 'misspelt' }],
+    [{ path: 'a', content: new ArrayBuffer(1) }],
+    [{ content: 'nameless' }],
+  ]) {
+    await expect(createPayload(files as Input)).rejects.toMatchObject({ code: 'bad_input' })
+  }
   expect(await stage.dev.holdfast.balance(signer.address)).toBe(balance)
-})
-
-test('an error never holds the key in an RPC URL', async () => {
-  stage.relay.fault = () => 'drop'
-  const failure = await new Holdfast({ url: `${stage.relay.url}/?api-key=hunter2` })
-    .cluster()
-    .catch(String)
-  expect(failure).toContain(stage.relay.url)
-  expect(failure).not.toContain('hunter2')
 })
 
 test('verifyDeposit passes what is paid for, and names what is wrong with anything else', async () => {

@@ -23,6 +23,12 @@ pub fn piece_cids(root: &[u8], size: f64) -> Result<Vec<String>, JsError> {
     Ok(vec![piece.v1().to_string(), piece.v2().to_string()])
 }
 
+/// The size that a piece CID names, as only a v2 one does.
+#[wasm_bindgen(js_name = pieceSize)]
+pub fn piece_size(text: &str) -> Result<Option<f64>, JsError> {
+    Ok(PieceCid::from_cid(&text.parse()?)?.size.map(|size| size as f64))
+}
+
 /// `piece`, `unixfs` or `block`: how the content of `cid` has to be checked.
 #[wasm_bindgen(js_name = cidKind)]
 pub fn cid_kind(text: &str) -> Result<String, JsError> {

@@ -29,19 +29,41 @@ export type Listed =
   | { path: string; symlink: string }
 
 export function list(input: Input): Listed[] {
-  if (typeof input !== 'object') {
-    throw new HoldfastError('bad_input', 'give files or bytes; in Node, filesFromPaths lists paths')
-  }
+  ensureObject(input)
   if (input instanceof Blob || input instanceof Uint8Array || 'path' in input)
     return [listed(input)]
   return Array.from(input, listed)
 }
 
+function ensureObject(value: unknown): void {
+  if (typeof value !== 'object' || value === null)
+    throw new HoldfastError('bad_input', 'give files or bytes; in Node, filesFromPaths lists paths')
+}
+
+/** Callers without types can pass anything, and what is misread here would be paid for. */
+function ensureEntry(entry: object): void {
+  const { path, content, directory, symlink, disk } = entry as Partial<Record<string, unknown>>
+  const hasContent =
+    typeof content === 'string' || content instanceof Blob || content instanceof Uint8Array
+  const isValid =
+    'content' in entry
+      ? hasContent
+      : 'symlink' in entry
+        ? typeof symlink === 'string'
+        : directory === true || Boolean(disk)
+  if (typeof path !== 'string' || !isValid) {
+    const needs = 'a path, and content (a Blob, a Uint8Array or text), directory: true or symlink'
+    throw new HoldfastError('bad_input', `the entry ${JSON.stringify(path)} needs ${needs}`)
+  }
+}
+
 function listed(entry: Blob | Uint8Array | InputEntry): Listed {
+  ensureObject(entry)
   if (entry instanceof Blob || entry instanceof Uint8Array) {
     const path = entry instanceof File ? entry.webkitRelativePath || entry.name : 'file'
     return listed({ path, content: entry })
   }
+  ensureEntry(entry)
   const { path } = entry
   if ('disk' in entry) return { path, content: entry.disk, size: entry.disk.size }
   if (!('content' in entry)) return entry

@@ -32,6 +32,8 @@ type Step = Pick<Found, 'kind' | 'cid' | 'name' | 'depth' | 'size' | 'bytes'>
 const CAR = 'application/vnd.ipld.car; version=1; order=dfs; dups=y'
 /** How far an answer may run on without the block that is needed: past the largest lone block. */
 const MAX_DETOUR_BYTES = 257 << 20
+/** A v1 piece CID names no size, so without a limit a source could send for ever. */
+const MAX_UNSIZED_PIECE_BYTES = 1 << 30
 
 /** The content at `path`, which is a CID in any spelling, `CID/a/b` or a gateway URL; depth first. */
 export async function* get(
@@ -137,11 +139,15 @@ function safeName(name: string): string {
 
 /** A piece has no blocks, so it is checked whole before any of it is handed on. */
 async function getPiece(cid: string, answers: Answers): Promise<Entry> {
+  const most = (await inWasm((content) => content.pieceSize(cid))) ?? MAX_UNSIZED_PIECE_BYTES
   for (;;) {
     try {
       const parts: Blob[] = []
-      for (let bytes; (bytes = await answers.read());)
+      for (let bytes, received = 0; (bytes = await answers.read());) {
+        if ((received += bytes.length) > most)
+          throw new HoldfastError('mismatch', `it sends more than ${most} bytes for ${cid}`)
         parts.push(new Blob([bytes as Uint8Array<ArrayBuffer>]))
+      }
       const whole = new Blob(parts)
       if (!(await checkCid(cid, whole)))
         throw new HoldfastError('mismatch', `the bytes do not hash to ${cid}`)
