@@ -28,9 +28,7 @@ for (const name of await readdir(join(sdk, generatedFolder), { recursive: true }
     })
     // It also drops the program's error messages from production builds, where users read them.
     .replace(/process\.env\[.NODE_ENV.\] !== .production./g, 'true')
-  // The body of its plugin, which is not used here, was typed for an older @solana/kit.
-  await writeFile(
-    file,
-    name.endsWith(join('programs', 'holdfast.ts')) ? `// @ts-nocheck\n${source}` : source,
-  )
+    // Its plugin for kit's clients ends a file. That knows only the embedded chain's program.
+    .replace(/^export type HoldfastPlugin = .*/ms, '')
+  await writeFile(file, source)
 }

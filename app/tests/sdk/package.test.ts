@@ -20,12 +20,21 @@ beforeAll(async () => {
   cwd = await writeTree(join(stage.dev.folder, 'project'), {
     'package.json': '{ "type": "module" }',
   })
+  // So that it gets the versions that the tests ran with, whatever has been published since.
+  await copyFile(join(APP, 'package-lock.json'), join(cwd, 'package-lock.json'))
   const packed = await run('npm', ['pack', '--silent', join(APP, 'sdk')], { cwd })
   await run(
     'npm',
     ['install', '--prefer-offline', '--no-audit', '--no-fund', `./${packed.stdout.trim()}`],
     { cwd },
   )
+})
+
+test('the package exports the names that it has promised', async () => {
+  const script = `for (const entry of ['', '/node', '/program'])
+    for (const name of Object.keys(await import('@holdfast/sdk' + entry))) console.log('sdk' + entry, name)`
+  const { stdout } = await run('node', ['--input-type=module', '--eval', script], { cwd })
+  await expect(stdout).toMatchFileSnapshot('exports.txt')
 })
 
 test('the first script of the manual stores a folder, and then ends by itself', async () => {
