@@ -1,16 +1,19 @@
 // Each failure says what happened to the money and what to do next, and the chain bears it out.
 import { join } from 'node:path'
 
-import { expect, test } from 'vitest'
+import { createPayload } from '@holdfast/sdk'
+import { expect, onTestFinished, test } from 'vitest'
 
 import { SOL } from '../harness/dev.ts'
 import { MIB, noise, writeTree } from '../harness/files.ts'
 import { corruptUploads } from '../harness/relay.ts'
-import { withNode, withSite } from '../harness/stage.ts'
+import { installSite } from '../harness/site.ts'
+import { relayRpc, withNode, withSite } from '../harness/stage.ts'
 
 const stage = withNode()
 const arrive = withSite(stage)
 const FEE = 5000n
+const [NOTE, UPLOADER, WALLET] = ['note', 'uploader', 'wallet'].map((key) => `holdfast:v1:${key}`)
 const PAY = /^Pay .* and store$/
 
 /** A visitor who has dropped a file of their own. */
@@ -38,12 +41,13 @@ test('a rejected signature costs nothing, and neither does a repeat upload', asy
   }
   await visitor.press(PAY)
   expect(await alert('The wallet did not sign')).toMatch(/Nothing was paid.*approve the request/s)
-  expect(await spent()).toBe(0n)
+  expect([await spent(), await visitor.kept()]).toEqual([0n, [WALLET]])
   await visitor.inspect('rejected')
 
   visitor.answer = () => true
   await visitor.press(PAY)
   await visitor.press('Store more')
+  expect(await visitor.kept()).toEqual([NOTE, WALLET])
   const once = await spent()
   await visitor.drop(file)
   await visitor.see(/Nothing more was paid.*renew it/)
@@ -103,6 +107,7 @@ test('bytes that reach the node changed are a mismatch, and all but the fees is 
     /back in your wallet.*Choose the files again/s,
   )
   expect([await spent(), await states()]).toEqual([2n * FEE, []])
+  expect(await visitor.kept()).toEqual([WALLET])
   await visitor.see(PAY)
   await visitor.inspect('mismatch')
 })
@@ -153,9 +158,43 @@ test('after a reload, an unfinished upload is refunded in full', async () => {
   await visitor.open('My deposits')
   await visitor.see('Waiting for upload')
   await visitor.inspect('pending')
+  expect(await visitor.kept()).toEqual([NOTE, UPLOADER, WALLET])
   await visitor.open('Store')
   await visitor.press('Refund')
   await visitor.press('Close and refund')
   await visitor.see('is back in your wallet')
-  expect([await spent(), await states()]).toEqual([2n * FEE, []])
+  expect([await spent(), await states(), await visitor.kept()]).toEqual([2n * FEE, [], [WALLET]])
+})
+
+test('a renewal whose fate is unknown is not called unpaid, and trying again pays once', async () => {
+  const { holdfast, provider } = stage.dev
+  const [rpc, signer] = [await relayRpc(stage), await stage.dev.wallet()]
+  const site = await installSite(rpc.url)
+  onTestFinished(site.stop)
+  const payload = await createPayload(noise('unknown', 10))
+  const { deposit } = await holdfast.put(payload, { signer, provider, days: 30 })
+  await holdfast.cancel(deposit, { signer })
+  const visitor = await arrive(signer, site.url)
+  await visitor.open('My deposits')
+  await visitor.see('Cancelled')
+  await visitor.press('Renew')
+
+  let isSent = false
+  rpc.fault = ({ method, body }) => {
+    if (method === 'POST' && isSent) return 403
+    isSent ||= body.includes('sendTransaction')
+    return undefined
+  }
+  await visitor.press(/^Pay /)
+  await visitor.see('not yet known whether it landed')
+  await visitor.inspect('renewal-unknown')
+  await visitor.press(/^Pay /)
+  await visitor.see('An earlier try may have paid')
+
+  rpc.reset()
+  await visitor.press(/^Pay /)
+  await visitor.press('Done')
+  expect((await holdfast.status(signer.address, deposit.cid))!.periods).toBe(7)
+  // Once renewed, it no longer reads as cancelled.
+  await visitor.see(/^Active$/)
 })

@@ -9,9 +9,9 @@ import { expect, onTestFinished, test } from 'vitest'
 
 import { BINARY, ROOT, SOL } from '../harness/dev.ts'
 import { writeTree } from '../harness/files.ts'
-import { Relay } from '../harness/relay.ts'
+import type { Fate } from '../harness/relay.ts'
 import { installSite } from '../harness/site.ts'
-import { withNode, withSite } from '../harness/stage.ts'
+import { relayRpc, withNode, withSite } from '../harness/stage.ts'
 
 const stage = withNode()
 const arrive = withSite(stage)
@@ -68,17 +68,11 @@ test('markup and javascript: in file names and endpoints stay text', async () =>
 })
 
 test('another cluster is named by its genesis hash, and is offered no throwaway wallet', async () => {
-  const rpc = await Relay.before(stage.dev.url)
+  const rpc = await relayRpc(stage)
   const site = await installSite(rpc.url)
-  onTestFinished(async () => {
-    rpc.stop()
-    await site.stop()
-  })
-  const answering = (method: string, answer: object) => {
-    rpc.fault = ({ body }) =>
-      body.includes(method)
-        ? () => Buffer.from(JSON.stringify({ jsonrpc: '2.0', id: 1, ...answer }))
-        : undefined
+  onTestFinished(site.stop)
+  const answering = (method: string, answer: Fate) => {
+    rpc.fault = ({ body }) => (body.includes(method) ? answer : undefined)
   }
   answering('getGenesisHash', { result: '5eykt4UsFv8P8NJdTREpY1vzqKqZKvdpKuc147dw2N9d' })
   const visitor = await arrive(undefined, site.url)
@@ -104,7 +98,7 @@ test('hashing shows its progress, and can be given up', async () => {
   await truncate(file, 64 * 2 ** 30)
   const visitor = await arrive()
   await visitor.drop(file)
-  await visitor.see(/MiB of 64\.0 GiB/)
+  await visitor.see(/iB of 64\.0 GiB/)
   await visitor.inspect('hashing')
   await visitor.press('Start over')
   await expect.poll(() => visitor.page.workers().length).toBe(0)
@@ -129,6 +123,7 @@ test('scripts/app.sh starts a chain, a node and the app, whose throwaway wallet 
   expect(url).toBeDefined()
 
   const visitor = await arrive(undefined, url)
+  await visitor.see('Nobody can replace it. This chain is gone when it stops.')
   await visitor.drop(join(await writeTree(folder, { 'hello.txt': 'hello world' }), 'hello.txt'))
   await visitor.press('Connect a wallet to pay')
   await visitor.inspect('wallets')

@@ -134,16 +134,15 @@ function Footer({ network: { cluster, holdfast, isEmbedded } }: { network: Netwo
       <p>
         Program <code title={holdfast.programId}>{shorten(holdfast.programId, 8)}</code>, read
         through <code>{rpc}</code>.{' '}
-        {isEmbedded ? (
-          'This chain is gone when it stops.'
-        ) : upgradeAuthority ? (
+        {upgradeAuthority ? (
           <>
             Its upgrade authority, <code title={upgradeAuthority}>{shorten(upgradeAuthority)}</code>
             , could change the rules of escrow.
           </>
         ) : (
-          'Nobody can change it.'
+          'Nobody can replace it.'
         )}
+        {isEmbedded && ' This chain is gone when it stops.'}
       </p>
     </footer>
   )

@@ -49,6 +49,5 @@ export function gatewayLink(endpoint: string, cid: string, path = ''): string | 
       .split('/')
       .map((name) => encodeURIComponent(name.toWellFormed()))
       .join('/')}`
-  const route = cid.startsWith('bafkzcib') ? 'p' : 'ipfs'
-  return new URL(`${endpoint.replace(/\/+$/, '')}/${route}/${cid}${below}`).href
+  return new URL(`${endpoint.replace(/\/+$/, '')}/ipfs/${cid}${below}`).href
 }

@@ -7,7 +7,7 @@ import { Failure } from '../parts/Failure.tsx'
 import { Notice } from '../parts/Notice.tsx'
 import { Progress } from '../parts/Progress.tsx'
 import type { Session } from '../session.ts'
-import { forgetUploaderKey } from '../store/notes.ts'
+import { forgetDeposit } from '../store/notes.ts'
 import { useAction } from '../tasks.ts'
 
 export function CancelDialog(props: {
@@ -31,8 +31,9 @@ export function CancelDialog(props: {
   const cancel = (): void => {
     if (!signer) return
     run(async () => {
-      setDone(await holdfast.cancel(deposit, { signer }).finally(holdings.reload))
-      forgetUploaderKey(deposit.user, deposit.cid)
+      const cancellation = await holdfast.cancel(deposit, { signer }).finally(holdings.reload)
+      if (cancellation.closed) forgetDeposit(deposit)
+      setDone(cancellation)
     })
   }
   return (

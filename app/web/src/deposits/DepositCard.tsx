@@ -15,10 +15,12 @@ interface Props {
 }
 
 export function DepositCard({ network: { holdfast }, deposit, onOpen }: Props): ReactNode {
-  const { cid, state, cancelled, expiresAt, asOf } = deposit
+  const { cid, state, expiresAt, asOf } = deposit
+  // The account stays marked as cancelled after its user has renewed it.
+  const cancelled = deposit.cancelled && deposit.periods === deposit.periodsBegun
   const id = useId()
   const download = useDownload()
-  const name = noteOf(cid)?.name
+  const name = noteOf(deposit)?.name
   const { refund, closed } = holdfast.quoteCancellation(deposit)
   const status = {
     pending: 'Waiting for upload',

@@ -1,4 +1,4 @@
-import { type Deposit, formatSol } from '@holdfast/sdk'
+import { type Deposit, formatSol, HoldfastError } from '@holdfast/sdk'
 import { type ReactNode, useCallback, useState } from 'react'
 
 import { count, formatDate, parseDays } from '../format.ts'
@@ -9,6 +9,8 @@ import { Notice } from '../parts/Notice.tsx'
 import { Progress } from '../parts/Progress.tsx'
 import type { Session } from '../session.ts'
 import { useAction, useLoaded } from '../tasks.ts'
+
+const EARLIER_TRY = 'An earlier try may have paid. Trying again from here cannot pay twice.'
 
 export function RenewDialog(props: {
   session: Session
@@ -26,6 +28,8 @@ export function RenewDialog(props: {
   } = props
   const [daysText, setDaysText] = useState('30')
   const [renewed, setRenewed] = useState<Deposit | null>(null)
+  // Once set, no later failure may say that nothing was paid: the user would renew a second time.
+  const [mayHavePaid, setMayHavePaid] = useState(false)
   const { isBusy, error, run } = useAction()
   const days = parseDays(daysText)
   const quote = useLoaded(
@@ -35,7 +39,7 @@ export function RenewDialog(props: {
     ),
   )
   const renewal = quote.value
-  const failure = quote.error ?? error
+  const failure = mayHavePaid ? (error ?? quote.error) : (quote.error ?? error)
 
   const renew = (): void => {
     if (!signer || !renewal) return
@@ -44,6 +48,10 @@ export function RenewDialog(props: {
         setRenewed(
           await holdfast.renew(deposit, { signer, days: renewal.days, maxPrice: renewal.price }),
         )
+      } catch (cause) {
+        if (cause instanceof HoldfastError && ['unknown', 'held'].includes(cause.funds))
+          setMayHavePaid(true)
+        throw cause
       } finally {
         holdings.reload()
         quote.reload()
@@ -85,7 +93,9 @@ export function RenewDialog(props: {
               </div>
             </dl>
           )}
-          {failure !== undefined && <Failure error={failure} />}
+          {failure !== undefined && (
+            <Failure error={failure} untouched={mayHavePaid ? EARLIER_TRY : undefined} />
+          )}
           <div className="actions">
             {renewal && (
               <button className="primary" onClick={renew}>

@@ -1,5 +1,6 @@
 import {
   formatSol,
+  HoldfastError,
   type Payload,
   type PutOptions,
   type PutProgress,
@@ -15,7 +16,14 @@ import { Notice } from '../parts/Notice.tsx'
 import { Progress } from '../parts/Progress.tsx'
 import type { Session } from '../session.ts'
 import { useAction, useLoaded } from '../tasks.ts'
-import { forgetUploaderKey, type Note, saveNote, uploaderKey } from './notes.ts'
+import {
+  forgetDeposit,
+  forgetUploaderKey,
+  type Note,
+  noteOf,
+  saveNote,
+  uploaderKey,
+} from './notes.ts'
 import { Bill, Offers } from './Offers.tsx'
 
 const STAGES: Record<PutProgress['stage'], string> = {
@@ -89,9 +97,11 @@ export function Checkout({ session, payload, note, onBusy, onStored }: Props): R
     setProvider(order.provider)
     onBusy(true)
     run(async () => {
+      const owned = { user: signer.address, cid: payload.cid }
+      const isFirstTry = noteOf(owned) === null
       try {
-        saveNote(payload.cid, note)
-        const uploader = await uploaderKey(signer.address, payload.cid)
+        saveNote(owned, note)
+        const uploader = await uploaderKey(owned)
         onStored(
           await holdfast.put(payload, {
             ...order,
@@ -101,7 +111,12 @@ export function Checkout({ session, payload, note, onBusy, onStored }: Props): R
             onProgress: setProgress,
           }),
         )
-        forgetUploaderKey(signer.address, payload.cid)
+        forgetUploaderKey(owned)
+      } catch (failure) {
+        // An earlier try may have paid, and its deposit still needs the key.
+        const funds = failure instanceof HoldfastError ? failure.funds : undefined
+        if (funds === 'refunded' || (funds === 'untouched' && isFirstTry)) forgetDeposit(owned)
+        throw failure
       } finally {
         onBusy(false)
         for (const { reload } of [earlier, quotes, holdings]) reload()
@@ -144,6 +159,7 @@ export function Checkout({ session, payload, note, onBusy, onStored }: Props): R
           </p>
           <button
             onClick={() => {
+              forgetUploaderKey(deposit)
               onStored({ deposit, outcome: 'already_stored', node: null })
             }}
           >

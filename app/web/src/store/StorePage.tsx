@@ -17,7 +17,9 @@ export function StorePage({ session }: { session: Session }): ReactNode {
   const unfinished =
     session.holdings.value?.deposits.filter(({ state }) => state === 'pending') ?? []
   const wanted = unfinished.find(({ address }) => address === resuming?.address)
-  const nameOf = ({ cid }: Deposit): ReactNode => <bdi>{noteOf(cid)?.name ?? shorten(cid, 10)}</bdi>
+  const nameOf = (deposit: Deposit): ReactNode => (
+    <bdi>{noteOf(deposit)?.name ?? shorten(deposit.cid, 10)}</bdi>
+  )
 
   return (
     <>
@@ -30,7 +32,7 @@ export function StorePage({ session }: { session: Session }): ReactNode {
         <Draft
           session={session}
           selection={selection}
-          firstLayout={(wanted && noteOf(wanted.cid)?.layout) ?? DEFAULT_LAYOUT}
+          firstLayout={(wanted && noteOf(wanted)?.layout) ?? DEFAULT_LAYOUT}
           wantedCid={wanted?.cid}
           onReset={() => {
             setSelection(null)

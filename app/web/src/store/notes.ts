@@ -1,4 +1,4 @@
-/** What this browser knows of a CID that the chain does not. */
+/** What this browser knows of a deposit that the chain does not. */
 
 import type { Profile } from '@holdfast/sdk'
 import {
@@ -23,19 +23,34 @@ export interface Note {
   layout: Layout
 }
 
-export function noteOf(cid: string): Note | null {
-  return recall(`note:${cid}`) as Note | null
+interface Owned {
+  user: Address
+  cid: string
 }
 
-export function saveNote(cid: string, note: Note): void {
-  remember(`note:${cid}`, note)
+const keyOf = (kind: 'note' | 'uploader', { user, cid }: Owned): string => `${kind}:${user}:${cid}`
+
+export function noteOf(deposit: Owned): Note | null {
+  const note = recall(keyOf('note', deposit)) as Partial<Note> | null
+  if (typeof note?.name !== 'string') return null
+  return { name: note.name, layout: { ...DEFAULT_LAYOUT, ...note.layout } }
+}
+
+export function saveNote(deposit: Owned, note: Note): void {
+  remember(keyOf('note', deposit), note)
 }
 
 /** It outlives a reload, so that resuming needs no prompt. It can upload, and never move money. */
-export function uploaderKey(user: Address, cid: string): Promise<KeyPairSigner> {
-  return createKeyPairSignerFromPrivateKeyBytes(rememberedSeed(`uploader:${user}:${cid}`))
+export function uploaderKey(deposit: Owned): Promise<KeyPairSigner> {
+  return createKeyPairSignerFromPrivateKeyBytes(rememberedSeed(keyOf('uploader', deposit)))
 }
 
-export function forgetUploaderKey(user: Address, cid: string): void {
-  remember(`uploader:${user}:${cid}`, null)
+export function forgetUploaderKey(deposit: Owned): void {
+  remember(keyOf('uploader', deposit), null)
+}
+
+/** For a deposit that has closed, or was never made. */
+export function forgetDeposit(deposit: Owned): void {
+  forgetUploaderKey(deposit)
+  remember(keyOf('note', deposit), null)
 }
