@@ -2,6 +2,8 @@
 //
 //   PUT /DEPOSIT_ADDRESS, with the file as the body and `signUploadToken`'s text as Authorization
 //
+// The deposit may be pending, which its user can close for a full refund. To be paid, accept it.
+//
 // Settings: HOLDFAST_URL, HOLDFAST_PROVIDER (the account that must be paid), and PORT.
 import { writeFile } from 'node:fs/promises'
 import { createServer, type IncomingMessage } from 'node:http'
