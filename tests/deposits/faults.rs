@@ -167,3 +167,25 @@ async fn reads_stay_within_what_a_validator_takes_and_outlast_a_dropped_search()
         assert_eq!(chain.find_deposits(&filters).await.unwrap().len(), matches);
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_search_that_is_cut_short_prunes_no_payload() {
+    let mut stack = Stack::without_node().await;
+    let rpc = Proxy::new(stack.localnet.url()).await;
+    stack.provider.node.set(&format!("rpc_url = '{}'", rpc.url));
+    stack.provider.node.start().await;
+    stack.write("file", "content");
+    stack.put("file", 5).await;
+    let node = &mut stack.provider.node;
+    node.terminate().await;
+    for name in ["index.db", "index.db-wal", "index.db-shm"] {
+        let _ = std::fs::remove_file(node.path(name));
+    }
+
+    let prune = ["node", "reindex", "--prune"];
+    rpc.on("getProgramAccounts", || Fault::Edit(|reply| reply["result"]["value"] = json!([])));
+    node.cli.fails(&prune, "only 0 of this provider's 1 deposits").await;
+    rpc.heal();
+    let report = node.cli.json(&prune).await;
+    assert_eq!((&report["deposits"], &report["unclaimed"]), (&json!(1), &json!([])));
+}

@@ -64,9 +64,7 @@ impl Maintenance {
             }
         }
 
-        let found = state.chain.find_deposits(&[filter]).await?;
-        let addresses: Vec<Pubkey> = found.into_iter().map(|(address, _)| address).collect();
-        for addresses in addresses.chunks(10 * DEPOSITS_PER_CALL) {
+        for addresses in self.all_deposits().await?.chunks(10 * DEPOSITS_PER_CALL) {
             // Read again for the slot and the clock, which a search does not give.
             for (address, read) in addresses.iter().zip(state.chain.deposits(addresses).await?) {
                 if let Snapshot { value: Some(value), slot, now } = read {
@@ -82,6 +80,27 @@ impl Maintenance {
         }
         janitor::delete_dropped(state.clone()).await?;
         Ok(report)
+    }
+
+    /// The addresses of the provider's deposits. Some services cut a search short without saying
+    /// so, and paid payloads would then pass for unclaimed; the provider's own count shows it.
+    async fn all_deposits(&self) -> Result<Vec<Pubkey>, Error> {
+        let (chain, provider) = (&self.state.chain, self.state.config.provider);
+        let count = async || {
+            let account = chain.provider(&provider).await?;
+            Ok::<_, Error>(account.map_or(0, |account| account.provider.open_deposits))
+        };
+        let before = count().await?;
+        let found = chain.find_deposits(&[DepositFilter::Provider(provider)]).await?;
+        let open = count().await?.min(before);
+        if (found.len() as u64) < open {
+            return Err(Error::Setting(format!(
+                "the RPC lists only {} of this provider's {open} deposits; nothing was deleted, \
+                 so run this again, perhaps with another RPC",
+                found.len()
+            )));
+        }
+        Ok(found.into_iter().map(|(address, _)| address).collect())
     }
 
     /// Returns whether the object was new to the index.
