@@ -1,16 +1,31 @@
-//! Lists all of the provider's deposits on chain, however many they are.
+//! Lists deposits on chain, however many they are.
 
 use std::collections::HashSet;
 
-use futures::{StreamExt, TryStreamExt, stream};
-use holdfast_client::{DepositAccount, DepositFilter, Listing};
+use futures::{Stream, StreamExt, TryStreamExt, stream};
+use holdfast_client::{Chain, ChainError, DepositAccount, DepositFilter, Listing};
 
 use crate::{Error, operator::Operator};
 
 /// The most that are asked for in one call: some 20 MB.
 const MOST_AT_ONCE: u64 = 20_000;
 
-/// What `keep` makes of each deposit.
+/// The deposits that meet `filter`, which are not many more than `expected`. All copies of a CID
+/// are on one page.
+pub(super) fn pages(
+    chain: &Chain,
+    filter: DepositFilter,
+    expected: u64,
+) -> impl Stream<Item = Result<Listing<DepositAccount>, ChainError>> + Unpin {
+    let searches = match expected {
+        ..=MOST_AT_ONCE => vec![vec![filter]],
+        _ => Vec::from_iter((0..=u8::MAX).map(|page| vec![filter, DepositFilter::Page(page)])),
+    };
+    let search = move |filters: Vec<_>| async move { chain.search_deposits(&filters).await };
+    stream::iter(searches).map(search).buffered(4)
+}
+
+/// What `keep` makes of each deposit of the provider.
 ///
 /// Some services cut a search short without saying so, and paid payloads would then pass for
 /// unclaimed. The provider's own count shows it, and smaller searches are tried.
@@ -19,15 +34,11 @@ pub(crate) async fn list_deposits<T>(
     keep: impl Fn(DepositAccount) -> T,
 ) -> Result<Listing<T>, Error> {
     let provider = DepositFilter::Provider(operator.provider);
-    let whole = vec![vec![provider]];
-    let paged = Vec::from_iter((0..=u8::MAX).map(|page| vec![provider, DepositFilter::Page(page)]));
     let (mut listing, mut seen) = (Listing::default(), HashSet::new());
     let mut open = open_deposits(operator).await?;
     // Pages are of different slots, so deposits that come and go can leave one pass short too.
-    for searches in [if open > MOST_AT_ONCE { paged.clone() } else { whole }, paged] {
-        let search =
-            |filters: Vec<_>| async move { operator.chain.search_deposits(&filters).await };
-        let mut pages = stream::iter(searches).map(search).buffered(4);
+    for expected in [open, u64::MAX] {
+        let mut pages = pages(&operator.chain, provider, expected);
         while let Some(page) = pages.try_next().await? {
             listing
                 .found

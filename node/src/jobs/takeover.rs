@@ -10,6 +10,7 @@ use std::{
     time::Duration,
 };
 
+use futures::TryStreamExt;
 use holdfast_client::{
     DepositAccount, DepositFilter, Snapshot,
     program::{AnyDeposit, HoldfastError, Offer, SOL_MINT, Term, Terms, Vacancy},
@@ -17,7 +18,7 @@ use holdfast_client::{
 };
 use rand::seq::SliceRandom;
 
-use super::{Job, attempts::Attempts};
+use super::{Job, attempts::Attempts, listing::pages};
 use crate::{
     Error,
     health::Health,
@@ -88,19 +89,22 @@ impl Job for Takeovers {
             self.searched_at = standing.now;
             return Ok(());
         }
-        let copies = chain.search_deposits(&[DepositFilter::Version2]).await?.found;
-        self.searched_at = standing.now;
-
-        let ours = copies.iter().filter(|copy| copy.provider == *provider);
-        let held: HashSet<_> = ours.map(|copy| (copy.user, copy.cid_hash)).collect();
+        let providers = chain.providers().await?.into_iter();
+        let open = providers.map(|it| it.provider.open_deposits).fold(0, u64::saturating_add);
+        let mut pages = pages(chain, DepositFilter::Version2, open);
         let mut vacant: HashMap<Pubkey, Vec<DepositAccount>> = HashMap::new();
-        for copy in copies {
-            if !held.contains(&(copy.user, copy.cid_hash))
-                && appetites.iter().any(|it| it.for_copy(&copy, standing.now).is_some())
-            {
-                vacant.entry(copy.provider).or_default().push(copy);
+        while let Some(page) = pages.try_next().await? {
+            let ours = page.found.iter().filter(|copy| copy.provider == *provider);
+            let held: HashSet<_> = ours.map(|copy| (copy.user, copy.cid_hash)).collect();
+            for copy in page.found {
+                if !held.contains(&(copy.user, copy.cid_hash))
+                    && appetites.iter().any(|it| it.for_copy(&copy, standing.now).is_some())
+                {
+                    vacant.entry(copy.provider).or_default().push(copy);
+                }
             }
         }
+        self.searched_at = standing.now;
         self.attempts.forget(|replaced| !vacant.contains_key(replaced));
         for (replaced, copies) in vacant {
             self.attempts.start(replaced, self.heir.clone().take_over_each(copies));

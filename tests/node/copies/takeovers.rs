@@ -1,10 +1,12 @@
+use anchor_lang::Discriminator;
 use holdfast_client::{
-    program::{BondState, OfferSettings, SOL_MINT},
+    program::{BondState, DepositV2, OfferSettings, Provider, SOL_MINT},
     solana::Signer,
 };
 
 use super::{BOND, behind_rpc, fit_valve, give_notice, operator_balance, restart_with};
 use crate::{
+    deposits::proxy::{self, Proxy},
     harness::{FEE_PER_PERIOD, OFFER, Stack, eventually},
     node::{
         files,
@@ -68,6 +70,30 @@ async fn a_node_takes_over_only_at_its_own_price_and_from_anyone_who_has_the_cid
     heir.update(&stack.chain, |settings| settings.terms.fee_per_period = FEE_PER_PERIOD).await;
     eventually("it is served", async || parcel.served(&heir.node).await == 200).await;
     assert_eq!(leaving.account().await.provider, heir.address);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn on_a_large_cluster_an_heir_searches_in_pages() {
+    let mut stack = Stack::with_nodes(2).await;
+    let leaving = Parcel::new(1, 100).store_copy(&stack, &stack.provider, 0, 5).await;
+    let busy = stack.add_provider().await.address;
+    let mut account = stack.chain.account(&busy).await.unwrap().value.unwrap();
+    let open_deposits = Provider::AUTHORITY_OFFSET + 32;
+    account.data[open_deposits..][..8].copy_from_slice(&1_000_000u64.to_le_bytes());
+    let cheats = stack.localnet.cheats();
+    cheats.set_account(&busy, &account.owner, account.lamports, &account.data).await.unwrap();
+
+    // This RPC will not give all deposits in one answer.
+    let rpc = Proxy::new(stack.localnet.url()).await;
+    let deposits = bs58::encode(DepositV2::DISCRIMINATOR).into_string();
+    rpc.set(move |call| match call.params[1]["filters"].as_array().map(Vec::as_slice) {
+        Some([only]) if only["memcmp"]["bytes"] == deposits => proxy::Fault::Status(413),
+        _ => proxy::Fault::None,
+    });
+    restart_with(&mut stack.others[0].node, &format!("rpc_url = '{}'", rpc.url)).await;
+    give_notice(&stack, &leaving).await;
+    let heir = stack.others[0].address;
+    eventually("it is taken over", async || leaving.account().await.provider == heir).await;
 }
 
 #[tokio::test]
