@@ -6,6 +6,7 @@
 
 mod activity;
 mod addition;
+mod batches;
 mod finish;
 mod receive;
 mod upload;

@@ -3,12 +3,10 @@
 //! Three batches are under way at once: one is read, one is staged, one is verified. The verifier
 //! only ever trails what is staged, so wherever an upload stops, it can catch up from the store.
 
-use std::pin::Pin;
-
 use bytes::{Bytes, BytesMut};
-use futures::{Stream, StreamExt};
+use futures::Stream;
 
-use super::Intake;
+use super::{Intake, batches::Batches};
 use crate::{
     Error,
     index::{Hold, Payload},
@@ -45,9 +43,8 @@ impl<'a> Receiver<'a> {
         mut self,
         bytes: impl Stream<Item = Result<Bytes, Error>> + Send,
     ) -> Result<Self, Error> {
-        let (intake, size) = (self.intake, self.payload.size());
-        let bytes = std::pin::pin!(bytes);
-        let mut source = Source { bytes, size, offset: self.offset(), end: None };
+        let (intake, bytes) = (self.intake, std::pin::pin!(bytes));
+        let mut source = Batches::new(bytes, &self.payload, self.offset());
         let mut verifier = match self.staging.is_published() {
             true => intake.storage.verifier(self.payload).await?,
             false => self.caught_up().await?,
@@ -55,7 +52,7 @@ impl<'a> Receiver<'a> {
         let (mut to_stage, mut to_verify, mut spare) =
             (Bytes::new(), Bytes::new(), BytesMut::new());
         while source.end.is_none() || !to_stage.is_empty() || !to_verify.is_empty() {
-            let batch_size = intake.uploads.batch_size(self.staging.best_batch());
+            let batch_size = intake.uploads.batch_size();
             let (next, staged, verified) = tokio::join!(
                 source.gather(spare, batch_size),
                 self.staging.append(to_stage.clone()),
@@ -131,39 +128,5 @@ impl<'a> Receiver<'a> {
             };
         }
         Ok(verifier)
-    }
-}
-
-struct Source<'a, S> {
-    bytes: Pin<&'a mut S>,
-    size: u64,
-    offset: u64,
-    /// How the stream ended. A failure waits here until the bytes before it are staged.
-    end: Option<Result<(), Error>>,
-}
-
-impl<S: Stream<Item = Result<Bytes, Error>>> Source<'_, S> {
-    async fn gather(&mut self, mut batch: BytesMut, batch_size: usize) -> Bytes {
-        batch.clear();
-        while self.end.is_none() && batch.len() < batch_size {
-            match self.bytes.next().await {
-                Some(Ok(bytes)) if bytes.is_empty() => break,
-                Some(Ok(bytes)) if bytes.len() as u64 > self.size.saturating_sub(self.offset) => {
-                    self.end = Some(Err(Error::TooManyBytes(self.size)));
-                }
-                Some(Ok(bytes)) => {
-                    if batch.is_empty() {
-                        // The last item may overshoot; with room for it the batch never moves.
-                        let most = (batch_size + (512 << 10)) as u64;
-                        batch.reserve(most.min(self.size - self.offset) as usize);
-                    }
-                    self.offset += bytes.len() as u64;
-                    batch.extend_from_slice(&bytes);
-                }
-                Some(Err(error)) => self.end = Some(Err(error)),
-                None => self.end = Some(Ok(())),
-            }
-        }
-        batch.freeze()
     }
 }

@@ -14,6 +14,7 @@ use crate::{Error, Limits, index::Payload, storage::Verifier};
 /// What the batches of all uploads may take together. Each upload has three under way.
 const BATCH_MEMORY: usize = 96 << 20;
 const SMALLEST_BATCH: usize = 512 << 10;
+const LARGEST_BATCH: usize = 8 << 20;
 
 type Lock = tokio::sync::Mutex<()>;
 
@@ -57,8 +58,8 @@ impl Uploads {
     }
 
     /// The size of a batch: smaller when many uploads run at once.
-    pub(super) fn batch_size(&self, best: usize) -> usize {
-        (BATCH_MEMORY / 3 / self.sending().max(1)).clamp(SMALLEST_BATCH, best)
+    pub(super) fn batch_size(&self) -> usize {
+        (BATCH_MEMORY / 3 / self.sending().max(1)).clamp(SMALLEST_BATCH, LARGEST_BATCH)
     }
 
     pub async fn turn(&self, address: &Pubkey) -> Result<Turn, Error> {

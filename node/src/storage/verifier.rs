@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// The most that is checked in one step. It bounds how many blocks wait for the index.
-const STEP: usize = 2 << 20;
+const STEP: usize = 8 << 20;
 const BLOCKS_PER_WRITE: usize = 4096;
 
 /// Its methods take it by value, so that one that fails or is cancelled cannot be used again.

@@ -1,7 +1,7 @@
-//! A store in a folder. An upload is one file that grows, and is renamed when it is whole.
+//! A store in a folder.
 
 use std::{
-    fs::{self, File, OpenOptions, TryLockError},
+    fs::{self, File, OpenOptions},
     io::{self, Write},
     ops::Range,
     os::unix::fs::{FileExt, MetadataExt},
@@ -14,7 +14,7 @@ use holdfast_content::Cid;
 use object_store::{ObjectStore, local::LocalFileSystem, path::Path};
 use rustix::{fs::StatVfsMountFlags, io::Errno};
 
-use super::upload_path;
+use super::{upload_file::UploadFile, upload_path};
 use crate::{Error, tasks::blocking};
 
 #[derive(Clone)]
@@ -121,62 +121,11 @@ impl Folder {
     /// Opens an upload's file and locks it against other processes. Returns its length too.
     pub async fn open_upload(&self, id: i64) -> Result<(UploadFile, u64), Error> {
         let path = self.file(&upload_path(id));
-        blocking(move || {
-            let file = create(&path, OpenOptions::new().read(true))?;
-            file.try_lock().map_err(|error| match error {
-                TryLockError::WouldBlock => Error::Busy,
-                TryLockError::Error(cause) => cause.into(),
-            })?;
-            let length = file.metadata()?.len();
-            Ok((UploadFile { file: Arc::new(file), path }, length))
-        })
-        .await
+        blocking(move || UploadFile::open(path)).await
     }
 
     fn draft(&self, id: i64) -> PathBuf {
         self.file(&upload_path(id)).with_extension("draft")
-    }
-}
-
-pub(super) struct UploadFile {
-    file: Arc<File>,
-    path: PathBuf,
-}
-
-impl UploadFile {
-    pub async fn write(&self, offset: u64, bytes: Bytes) -> Result<(), Error> {
-        let file = self.file.clone();
-        let write = move || {
-            file.write_all_at(&bytes, offset)?;
-            // On Linux this starts the write to disk and does not wait, so that the sync at the
-            // end has little left to do.
-            #[cfg(target_os = "linux")]
-            if let Some(length) = std::num::NonZero::new(bytes.len() as u64) {
-                let _ =
-                    rustix::fs::fadvise(&file, offset, Some(length), rustix::fs::Advice::DontNeed);
-            }
-            io::Result::Ok(())
-        };
-        Ok(blocking(write).await?)
-    }
-
-    pub async fn read(&self, range: Range<u64>) -> Result<Bytes, Error> {
-        let file = self.file.clone();
-        Ok(blocking(move || read_range(&file, range)).await?)
-    }
-
-    pub async fn publish(&self, target: PathBuf) -> Result<(), Error> {
-        let (file, path) = (self.file.clone(), self.path.clone());
-        let publish = move || {
-            if let Err(cause) = file.sync_all() {
-                // The kernel forgets what it failed to write, so a second sync would succeed over
-                // a file with holes. The upload has to start again.
-                let _ = fs::remove_file(&path);
-                return Err(cause);
-            }
-            rename_durably(&path, &target)
-        };
-        Ok(blocking(publish).await?)
     }
 }
 
@@ -193,12 +142,12 @@ pub(super) async fn sync_name(file: PathBuf) -> Result<(), Error> {
     Ok(blocking(move || sync_parent(&file)).await?)
 }
 
-fn create(path: &std::path::Path, options: &mut OpenOptions) -> io::Result<File> {
+pub(super) fn create(path: &std::path::Path, options: &mut OpenOptions) -> io::Result<File> {
     restore_parent(path)?;
     options.write(true).create(true).open(path)
 }
 
-fn rename_durably(from: &std::path::Path, to: &std::path::Path) -> io::Result<()> {
+pub(super) fn rename_durably(from: &std::path::Path, to: &std::path::Path) -> io::Result<()> {
     restore_parent(to)?;
     fs::rename(from, to)?;
     sync_parent(to)
@@ -224,7 +173,7 @@ fn sync_parent(file: &std::path::Path) -> io::Result<()> {
     file.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
 }
 
-fn read_range(file: &File, range: Range<u64>) -> io::Result<Bytes> {
+pub(super) fn read_range(file: &File, range: Range<u64>) -> io::Result<Bytes> {
     let mut bytes = vec![0; (range.end - range.start) as usize];
     file.read_exact_at(&mut bytes, range.start)?;
     Ok(bytes.into())

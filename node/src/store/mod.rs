@@ -15,6 +15,7 @@ mod folder;
 mod merge;
 mod segments;
 mod staging;
+mod upload_file;
 mod versions;
 
 use std::{ops::Range, path::PathBuf, sync::Arc};
@@ -26,6 +27,7 @@ use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use holdfast_content::{Cid, codec, piece::Piece};
 use object_store::{ObjectStore, ObjectStoreExt, path::Path};
 pub(crate) use staging::Staging;
+pub(crate) use upload_file::PAGE;
 
 use self::{
     bucket::Bucket,

@@ -2,12 +2,7 @@
 
 use bytes::Bytes;
 
-use super::{
-    Backend, Store,
-    bucket::Bucket,
-    folder::{self, UploadFile},
-    payload_path,
-};
+use super::{Backend, Store, bucket::Bucket, folder, payload_path, upload_file::UploadFile};
 use crate::{
     Error,
     index::{Index, Part, Payload},
@@ -71,11 +66,6 @@ impl Staging<'_> {
     /// Whether the payload is verified and in place already.
     pub fn is_published(&self) -> bool {
         matches!(self.place, Place::Published)
-    }
-
-    /// The most that is worth gathering for one [`Staging::append`].
-    pub fn best_batch(&self) -> usize {
-        if matches!(self.place, Place::Parts(_)) { 8 << 20 } else { 2 << 20 }
     }
 
     pub async fn append(&mut self, bytes: Bytes) -> Result<(), Error> {
