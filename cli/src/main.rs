@@ -23,6 +23,10 @@ use clap::{CommandFactory, FromArgMatches, Parser, error::ErrorKind};
 
 use crate::{commands::Command, output::Output, settings::Settings};
 
+/// A node's small requests spend an eighth of their time in the system's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Storage paid for on Solana, where the payment is locked to the content.
 #[derive(Parser)]
 #[command(name = "holdfast", version, max_term_width = 100)]

@@ -188,6 +188,7 @@ async fn a_running_deposit_in_a_database_of_format_1_goes_on_being_proven() {
     let upload = Parcel::new(1, 100).store(&stack, 30).await;
     stack.provider.node.terminate().await;
     const BACK_TO_FORMAT_1: &str = "
+        ALTER TABLE totals DROP takedown_revision;
         DROP INDEX holds_by_site; ALTER TABLE holds DROP site; ALTER TABLE holds DROP first_slot;
         DROP TABLE tenures; DROP TABLE fees;
         DROP TABLE entries; DROP TABLE entry_blocks; DROP INDEX payloads_to_merge;

@@ -4,6 +4,7 @@ use holdfast_client::{
     keys, program,
     solana::{Keypair, Pubkey, Signer},
 };
+use holdfast_content::{Cid, codec};
 use serde_json::{Value, json};
 use tokio::io::{AsyncBufReadExt, BufReader};
 
@@ -196,6 +197,32 @@ async fn reindex_brings_a_database_from_the_middle_of_an_upload_up_to_date() {
     eventually("it is served", async || parcel.served(node).await == 200).await;
     let file = get(node, &format!("/ipfs/{}", parcel.cid)).await.bytes().await.unwrap();
     assert_eq!(file.len(), 3 * MIB);
+}
+
+#[tokio::test]
+async fn a_block_in_demand_is_gone_once_it_is_taken_down_and_the_rest_of_its_payload_is_not() {
+    let stack = Stack::start().await;
+    let node = &stack.provider.node;
+    let [kept, gone] = ["kept", "gone"].map(|name| {
+        stack.write(format!("folder/{name}"), name);
+        Cid::of(codec::RAW, name.as_bytes()).to_string()
+    });
+    stack.put("folder", 5).await;
+    let status = async |cid: &str| get(node, &format!("/ipfs/{cid}?format=raw")).await.status();
+    assert_eq!(status(&gone).await, 200);
+    let demand = async {
+        loop {
+            assert_eq!(status(&kept).await, 200);
+            status(&gone).await;
+        }
+    };
+    let take_down = async {
+        node.cli.ok(&["node", "block", &gone]).await;
+        for _ in 0..50 {
+            assert_eq!(status(&gone).await, 410);
+        }
+    };
+    tokio::select! { () = demand => {}, () = take_down => {} }
 }
 
 #[tokio::test]

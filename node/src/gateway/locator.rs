@@ -1,20 +1,21 @@
 //! Looks blocks up for many requests in one query.
 //!
 //! A query costs far more than a row, so whatever is asked while one runs waits and goes into the
-//! next. Unlike a cache this is never stale: a takedown holds from the next request, on every node.
+//! next. A block that is asked for on its own may be known from a [`Recent`] one.
 
 use std::{
     collections::VecDeque,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Instant,
 };
 
 use holdfast_content::Cid;
 use tokio::sync::oneshot;
 
-use super::page_cache::SharedFile;
+use super::{page_cache::SharedFile, recent::Recent};
 use crate::{
     Error,
-    index::{BlockPlace, Lookup},
+    index::{BlockPlace, LOOKUP_LIFETIME, Lookup},
     storage::Storage,
 };
 
@@ -23,13 +24,24 @@ const BATCH_SIZE: usize = 256;
 type Answers = Result<(Vec<Lookup<BlockPlace>>, SharedFile), Error>;
 type Question = (Vec<Cid>, oneshot::Sender<Answers>);
 
-/// The questions that wait, or `None` while no query runs.
 #[derive(Clone, Default)]
-pub struct Locator(Arc<Mutex<Option<VecDeque<Question>>>>);
+pub struct Locator(Arc<Shared>);
+
+#[derive(Default)]
+struct Shared {
+    /// `None` while no query runs.
+    waiting: Mutex<Option<VecDeque<Question>>>,
+    recent: Mutex<Recent>,
+}
 
 impl Locator {
     /// One answer for each of `cids`.
     pub async fn locate(&self, storage: &Arc<Storage>, cids: Vec<Cid>) -> Answers {
+        if let [cid] = &cids[..]
+            && let Some((place, file)) = self.recent().find(cid, Instant::now())
+        {
+            return Ok((vec![Lookup::Found(place)], file));
+        }
         let (reply, answers) = oneshot::channel();
         let was_idle = {
             let mut waiting = self.waiting();
@@ -45,13 +57,23 @@ impl Locator {
     }
 
     async fn answer_all(self, storage: Arc<Storage>) {
-        while let Some(batch) = self.next_batch() {
+        while let Some(batch) = self.next_batch().await {
+            if batch.iter().any(|(cids, _)| cids.len() == 1) {
+                self.renew_if_stale(&storage).await;
+            }
             let cids: Vec<_> = batch.iter().flat_map(|(cids, _)| cids).copied().collect();
             let mut found = storage.index.locate_many(&cids).await.map(Vec::into_iter);
             let file = SharedFile::default();
             for (cids, reply) in batch {
                 let _ = reply.send(match &mut found {
-                    Ok(found) => Ok((found.take(cids.len()).collect(), file.clone())),
+                    Ok(found) => {
+                        let found = Vec::from_iter(found.take(cids.len()));
+                        // A walk asks for many, and would only push out the blocks in demand.
+                        if let (&[cid], &[Lookup::Found(place)]) = (&cids[..], &found[..]) {
+                            self.recent().note(cid, place);
+                        }
+                        Ok((found, file.clone()))
+                    }
                     Err(Error::Database(cause)) => Err(Error::Database(cause.clone())),
                     Err(error) => Err(Error::Database(error.to_string())),
                 });
@@ -59,7 +81,24 @@ impl Locator {
         }
     }
 
-    fn next_batch(&self) -> Option<Vec<Question>> {
+    /// If it fails, nothing is remembered, and the lookup that follows reports the cause.
+    async fn renew_if_stale(&self, storage: &Storage) {
+        let now = Instant::now();
+        if self.recent().is_fresh(now) {
+            return;
+        }
+        let Ok(revision) = storage.index.takedown_revision().await else { return };
+        self.recent().renew(revision, now);
+        let locator = self.clone();
+        tokio::spawn(async move {
+            tokio::time::sleep(LOOKUP_LIFETIME).await;
+            locator.recent().close_stale_files();
+        });
+    }
+
+    async fn next_batch(&self) -> Option<Vec<Question>> {
+        // Lets the requests that have already arrived join it.
+        tokio::task::yield_now().await;
         let mut guard = self.waiting();
         let mut waiting = guard.take().filter(|waiting| !waiting.is_empty())?;
         let mut size = 0;
@@ -74,6 +113,10 @@ impl Locator {
     }
 
     fn waiting(&self) -> MutexGuard<'_, Option<VecDeque<Question>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.waiting.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn recent(&self) -> MutexGuard<'_, Recent> {
+        self.0.recent.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

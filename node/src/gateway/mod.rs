@@ -19,6 +19,7 @@ mod pages;
 mod piece;
 mod range;
 mod reader;
+mod recent;
 mod refusal;
 mod reply;
 mod request;

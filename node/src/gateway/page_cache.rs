@@ -11,8 +11,7 @@ use bytes::Bytes;
 
 use crate::{index::Payload, store::Store};
 
-/// One open file for the requests that a query has answered together. It is opened after they have
-/// all arrived, so none reads a payload that was gone by then.
+/// One open file for the requests that one lookup has answered.
 #[derive(Clone, Default)]
 pub struct SharedFile(Arc<OnceLock<(i64, Option<OwnedFd>)>>);
 

@@ -1,12 +1,15 @@
 //! What may be served, and where it lies. Only a stored payload with an active hold is ever found.
 
-use std::{fmt::Write, ops::Range};
+use std::{fmt::Write, ops::Range, time::Duration};
 
 use holdfast_content::{Cid, PlacedBlock};
 use sqlx::{AssertSqlSafe, FromRow, Row, any::AnyRow};
 
 use super::{Index, Payload, PayloadState, payloads, unreadable, unsigned};
 use crate::Error;
+
+/// For how long after it has asked a node may take a payload to be served.
+pub(crate) const LOOKUP_LIFETIME: Duration = Duration::from_millis(100);
 
 /// The answer to a reader's question.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -78,9 +81,23 @@ impl Index {
 
     /// [`Index::locate`] for each of `cids`, in one query for every 256 that are found.
     pub async fn locate_many(&self, cids: &[Cid]) -> Result<Vec<Lookup<BlockPlace>>, Error> {
-        // The inner query stops at the first good payload, however many share the block. A row costs
-        // the driver far more than a lookup costs the database, so each payload's blocks share one.
-        const FOUND: &str = concat!(
+        // A row costs the driver far more than a lookup costs the database, so each payload's blocks
+        // share one. Nearly always the first payload that has a block will do, and is judged once.
+        const IN_FIRST_PAYLOAD: &str = concat!(
+            "SELECT p.id, p.cid, p.piece_root, p.size, p.is_bundle, p.extends, found.places FROM (
+                SELECT b.payload, string_agg(w.place || ' ' || b.start || ' ' || b.length, ' ') AS places
+                FROM wanted w CROSS JOIN blocks b
+                WHERE NOT EXISTS (SELECT 1 FROM takedowns WHERE target = w.multihash)
+                AND b.multihash = w.multihash
+                AND b.payload = (SELECT payload FROM blocks WHERE multihash = w.multihash LIMIT 1)
+                GROUP BY b.payload
+             ) AS found CROSS JOIN payloads p WHERE p.id = found.payload AND",
+            is_live!(),
+            "AND NOT",
+            is_blocked!(),
+        );
+        // The inner query stops at the first good payload, however many share the block.
+        const IN_ANY_PAYLOAD: &str = concat!(
             "SELECT q.id, q.cid, q.piece_root, q.size, q.is_bundle, q.extends,
                 string_agg(w.place || ' ' || found.start || ' ' || found.length, ' ') AS places
              FROM wanted w CROSS JOIN blocks found CROSS JOIN payloads q
@@ -103,30 +120,37 @@ impl Index {
         );
         let mut answers = vec![Lookup::Unknown; cids.len()];
         for (cids, answers) in cids.chunks(256).zip(answers.chunks_mut(256)) {
-            for row in self.for_each_wanted(FOUND, cids).await? {
-                let (payload, places) =
-                    (Payload::from_row(&row)?, row.try_get::<String, _>("places")?);
-                let numbers: Result<Vec<u64>, _> = places.split(' ').map(str::parse).collect();
-                for &[place, offset, length] in
-                    numbers.map_err(|_| unreadable("places"))?.as_chunks().0
-                {
-                    answers[place as usize] = Lookup::Found(BlockPlace { payload, offset, length });
-                }
-            }
-            if answers.contains(&Lookup::Unknown) {
-                for row in self.for_each_wanted(BLOCKED, cids).await? {
-                    let answer = &mut answers[unsigned(&row, "place")? as usize];
-                    if *answer == Lookup::Unknown {
-                        *answer = Lookup::Blocked;
+            for select in [IN_FIRST_PAYLOAD, IN_ANY_PAYLOAD] {
+                for row in self.for_each_unknown(select, cids, answers).await? {
+                    let (payload, places) =
+                        (Payload::from_row(&row)?, row.try_get::<String, _>("places")?);
+                    let numbers: Result<Vec<u64>, _> = places.split(' ').map(str::parse).collect();
+                    for &[place, offset, length] in
+                        numbers.map_err(|_| unreadable("places"))?.as_chunks().0
+                    {
+                        answers[place as usize] =
+                            Lookup::Found(BlockPlace { payload, offset, length });
                     }
                 }
+            }
+            for row in self.for_each_unknown(BLOCKED, cids, answers).await? {
+                answers[unsigned(&row, "place")? as usize] = Lookup::Blocked;
             }
         }
         Ok(answers)
     }
 
-    /// Runs `select` with a table `wanted` of each CID's place in `cids` and its multihash.
-    async fn for_each_wanted(&self, select: &str, cids: &[Cid]) -> Result<Vec<AnyRow>, Error> {
+    /// Runs `select` with a table `wanted` of the place and multihash of each of `cids` that has no
+    /// answer yet.
+    async fn for_each_unknown(
+        &self,
+        select: &str,
+        cids: &[Cid],
+        answers: &[Lookup<BlockPlace>],
+    ) -> Result<Vec<AnyRow>, Error> {
+        if !answers.contains(&Lookup::Unknown) {
+            return Ok(Vec::new());
+        }
         // Filled up to a power of two, so that there are few statements to prepare and cache.
         let count = cids.len().next_power_of_two();
         let mut sql = "WITH wanted (place, multihash) AS (VALUES (0, $1)".to_owned();
@@ -135,7 +159,8 @@ impl Index {
         }
         let mut query = sqlx::query(AssertSqlSafe(format!("{sql}) {select}")));
         for place in 0..count {
-            query = query.bind(cids.get(place).map(Cid::multihash).unwrap_or_default());
+            let cid = cids.get(place).filter(|_| answers[place] == Lookup::Unknown);
+            query = query.bind(cid.map(Cid::multihash).unwrap_or_default());
         }
         Ok(query.fetch_all(&self.reader).await?)
     }

@@ -26,7 +26,7 @@ use std::{
     time::Duration,
 };
 
-pub(crate) use blocks::{BlockPlace, Lookup};
+pub(crate) use blocks::{BlockPlace, LOOKUP_LIFETIME, Lookup};
 pub(crate) use claims::Life;
 pub(crate) use holds::{Hold, HoldState, Role};
 pub(crate) use payloads::{Form, Payload, PayloadState};
@@ -48,6 +48,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     (3, "bundles", include_str!("../../migrations/0003_bundles.sql")),
     (4, "books", include_str!("../../migrations/0004_books.sql")),
     (5, "sites", include_str!("../../migrations/0005_sites.sql")),
+    (6, "takedown revision", include_str!("../../migrations/0006_takedown_revision.sql")),
 ];
 
 /// A deposit is accepted on the strength of a commit, so commits must survive a power cut.

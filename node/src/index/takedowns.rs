@@ -17,6 +17,8 @@ impl Index {
     /// Takes `cid` down, or puts it back. Returns how many payloads hold it.
     pub async fn set_taken_down(&self, cid: &Cid, is_down: bool) -> Result<usize, Error> {
         let mut transaction = self.begin().await?;
+        let count = sqlx::query("UPDATE totals SET takedown_revision = takedown_revision + 1");
+        count.execute(&mut *transaction).await?;
         let query = match is_down {
             true => sqlx::query(
                 "INSERT INTO takedowns (target, cid) VALUES ($1, $2) ON CONFLICT DO NOTHING",
@@ -36,6 +38,12 @@ impl Index {
         }
         transaction.commit().await?;
         Ok(payloads.len())
+    }
+
+    /// Changes whenever the takedowns do.
+    pub async fn takedown_revision(&self) -> Result<i64, Error> {
+        let query = sqlx::query_scalar("SELECT takedown_revision FROM totals");
+        Ok(query.fetch_one(&self.reader).await?)
     }
 
     /// Whether a payload's root or piece is taken down.

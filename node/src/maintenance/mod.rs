@@ -11,7 +11,7 @@ use holdfast_content::Cid;
 pub use reindex::ReindexReport;
 use serde::Serialize;
 
-use crate::{Config, Error, parts::Parts};
+use crate::{Config, Error, index::LOOKUP_LIFETIME, parts::Parts};
 
 /// Tells `progress` how many more bytes have been read, and never pauses.
 fn at_full_speed(progress: &(dyn Fn(u64) + Sync)) -> impl Fn(u64) -> Duration + Sync {
@@ -53,6 +53,8 @@ impl Maintenance {
     pub async fn block(&self, cid: &Cid, is_blocked: bool) -> Result<usize, Error> {
         // The index first: taking content down must not wait for a store that is full.
         let payloads = self.parts.storage.index.set_taken_down(cid, is_blocked).await?;
+        // After this no running node answers from what it had looked up before.
+        tokio::time::sleep(LOOKUP_LIFETIME).await;
         self.parts.storage.store.set_taken_down(cid, is_blocked).await?;
         Ok(payloads)
     }
