@@ -19,7 +19,7 @@ use super::{
     Due,
     calls::Calls,
     evidence::{self, Unreadable},
-    throttle::{Exposure, Throttle},
+    throttle::{Exposure, Seeded, Throttle},
     watch::Watch,
 };
 use crate::{
@@ -82,8 +82,14 @@ pub(super) struct Outcome {
 }
 
 pub(super) async fn prove(tools: Arc<Tools>, hold: Hold, now: i64) -> Outcome {
-    let mut attempt =
-        Attempt { tools: &tools, hold: &hold, exposure: None, has_answered: false, slot: 0 };
+    let mut attempt = Attempt {
+        tools: &tools,
+        hold: &hold,
+        exposure: None,
+        seeded: None,
+        has_answered: false,
+        slot: 0,
+    };
     let poll = tools.poll_interval;
     let started = Instant::now();
     let mut patient_since = started;
@@ -139,6 +145,7 @@ struct Attempt<'a> {
     hold: &'a Hold,
     /// While a challenge is, or may be, waiting for its seed to be drawn.
     exposure: Option<Exposure<'a>>,
+    seeded: Option<Seeded<'a>>,
     /// Whether any part of an answer may have landed.
     has_answered: bool,
     /// Of the last reading.
@@ -224,6 +231,7 @@ impl Attempt<'_> {
     }
 
     fn expose(&mut self) {
+        self.seeded = None;
         self.exposure.get_or_insert_with(|| self.tools.throttle.expose());
     }
 
@@ -250,7 +258,7 @@ impl Attempt<'_> {
             self.has_answered = true;
             chain.send(&[part], key).await.map_err(Arc::new)?;
             if let Some(exposure) = self.exposure.take() {
-                exposure.succeed();
+                self.seeded = Some(exposure.succeed());
             }
         }
         self.tools.watch.proven.inc();

@@ -2,7 +2,8 @@
 //!
 //! A challenge is *exposed* until the first part of its answer lands, and is lost if that takes 512
 //! blocks. So the limit starts low, grows only while exposures are short, and falls back as soon as
-//! one is long, whether the RPC, the cluster or the store is the cause.
+//! one is long, whether the RPC, the cluster or the store is the cause. Once it has grown, periods
+//! whose seed is safe on chain make room for others.
 
 use std::{
     collections::BTreeMap,
@@ -28,6 +29,8 @@ struct State {
     /// When each exposure began, the oldest first.
     exposed: BTreeMap<u64, Instant>,
     count: u64,
+    /// How many periods are past their exposure.
+    seeded: usize,
 }
 
 /// Ends when it is dropped.
@@ -36,15 +39,19 @@ pub(super) struct Exposure<'a> {
     number: u64,
 }
 
+/// The rest of a period, which has until the end of its window. Ends when it is dropped.
+pub(super) struct Seeded<'a>(&'a Throttle);
+
 impl Default for Throttle {
     fn default() -> Self {
-        Self(Mutex::new(State { limit: LEAST, exposed: BTreeMap::new(), count: 0 }))
+        Self(Mutex::new(State { limit: LEAST, exposed: BTreeMap::new(), count: 0, seeded: 0 }))
     }
 }
 
 impl Throttle {
     pub fn limit(&self) -> usize {
-        self.state().limit
+        let state = self.state();
+        state.limit + state.seeded.min(state.limit - LEAST)
     }
 
     /// What held for one burst says nothing of the next.
@@ -81,19 +88,27 @@ impl State {
     }
 }
 
-impl Exposure<'_> {
+impl<'a> Exposure<'a> {
     /// The seed is stored on chain.
-    pub fn succeed(self) {
+    pub fn succeed(self) -> Seeded<'a> {
         let mut state = self.throttle.state();
         if state.exposed.get(&self.number).is_some_and(|began| began.elapsed() <= SHORT) {
             state.limit = MOST.min(state.limit + 1);
         }
+        state.seeded += 1;
+        Seeded(self.throttle)
     }
 }
 
 impl Drop for Exposure<'_> {
     fn drop(&mut self) {
         self.throttle.state().exposed.remove(&self.number);
+    }
+}
+
+impl Drop for Seeded<'_> {
+    fn drop(&mut self) {
+        self.0.state().seeded -= 1;
     }
 }
 
@@ -113,8 +128,10 @@ mod tests {
         drop(throttle.expose());
         aged(&throttle, SHORT + Duration::from_secs(1)).succeed();
         assert_eq!(throttle.limit(), LEAST);
-        (0..1000).for_each(|_| throttle.expose().succeed());
+        (0..1000).for_each(|_| drop(throttle.expose().succeed()));
         assert_eq!(throttle.limit(), MOST);
+        let _seeded = [(); 10].map(|()| throttle.expose().succeed());
+        assert_eq!(throttle.limit(), MOST + 10);
 
         let late = aged(&throttle, 2 * LONG);
         throttle.expose().succeed();
