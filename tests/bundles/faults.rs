@@ -85,19 +85,26 @@ async fn an_addition_that_its_node_refuses_is_refunded() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_provider_that_drops_an_addition_is_not_paid_again() {
     let stack = with_copies(1, 1).await;
-    let (proxy, name) = (before_node(&stack).await, file(&stack, 1, 10));
-    answering(&proxy, "/payload", || Fault::Delay(Duration::from_secs(5)));
-    let drop = async {
-        let waits = || async { bundle(&stack).await[0].deposit_account().waiting().is_some() };
-        eventually("the addition is paid", waits).await;
-        let (key, copies) = (&stack.provider.operator, bundle(&stack).await);
-        let drop =
-            stack.chain.instructions().drop_addition(key.pubkey(), copies[0].deposit_account());
-        stack.chain.send(&[drop], key).await.unwrap();
-    };
-    let command = put(&name);
-    tokio::join!(stack.fails(&command, "its price waits in the bundle"), drop);
-    assert_eq!(bundle(&stack).await[0].deposit_account().mark().revision, 2);
+    let (node, rpc) = (before_node(&stack).await, Proxy::new(stack.localnet.url()).await);
+    let cli = stack.clone().env("HOLDFAST_URL", &rpc.url);
+    // It drops during the upload, and then before the client has seen its own payment.
+    for (round, slow, route) in [(1, &node, "/payload"), (2, &rpc, "getSignatureStatuses")] {
+        node.heal();
+        answering(slow, route, || Fault::Delay(Duration::from_secs(4)));
+        let drop = async {
+            let waits = || async { bundle(&stack).await[0].deposit_account().waiting().is_some() };
+            eventually("the addition is paid", waits).await;
+            let (key, copies) = (&stack.provider.operator, bundle(&stack).await);
+            let drop =
+                stack.chain.instructions().drop_addition(key.pubkey(), copies[0].deposit_account());
+            stack.chain.send(&[drop], key).await.unwrap();
+        };
+        let name = file(&stack, round, 10);
+        let command = put(&name);
+        tokio::join!(cli.fails(&command, "its price waits in the bundle"), drop);
+        let revision = bundle(&stack).await[0].deposit_account().mark().revision;
+        assert_eq!(u64::from(revision), 2 * round);
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

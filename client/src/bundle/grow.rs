@@ -7,7 +7,8 @@ use holdfast_content::piece::Piece;
 
 use super::{AddPlan, Added, Growth, Request, Step, Way, plan::piece_in};
 use crate::{
-    Client, Copies, DepositAccount, Error, Event, Holding, Signers, Stage, State, Status,
+    ChainError, Client, Copies, DepositAccount, Error, Event, Holding, Signers, Stage, State,
+    Status,
     chain::Author,
     event::Observer,
     retry::with_retries,
@@ -161,7 +162,11 @@ impl Client {
         };
         let (signers, done) = ([signer], |now: Option<DepositAccount>| now.filter(is_paid));
         let paid = self.chain.change(&first.status.deposit, &instructions, &signers, done).await;
-        let author = paid.map_err(Error::of_payment)?.1;
+        let author = match paid {
+            // It landed. Whether a rival or a provider's drop came after it is found out as ever.
+            Err(ChainError::Overtaken(_)) => Author::Us,
+            paid => paid.map_err(Error::of_payment)?.1,
+        };
         for Step { status, due } in &growth.steps {
             match (due, author) {
                 (Some(due), Author::Us) => {
