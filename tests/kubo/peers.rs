@@ -1,7 +1,13 @@
+use std::{fs, process::Stdio};
+
 use serde_json::{Value, json};
+use tokio::process::Command;
 
 use super::{assert_same_as_tree, write_tree};
-use crate::harness::{Kubo, Stack, eventually};
+use crate::{
+    deposits::guides::blocks,
+    harness::{Kubo, Stack, eventually, free_port},
+};
 
 /// Starts the node with these bootstrap peers, and stores the tree. Gives its CID, and the node's
 /// address with its peer ID.
@@ -90,4 +96,49 @@ async fn needs_kubo_the_node_keeps_its_ipns_records_and_is_its_delegated_router(
     asker.start_daemon().await;
     asker.ok(&["--timeout=100s", "get", &root, "-o", "routed"]).await;
     assert_same_as_tree(&stack, "routed").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs `ipfs`, `nginx` and `openssl` on the path"]
+async fn needs_kubo_it_fetches_over_http_2_through_the_nginx_of_the_manual() {
+    let mut stack = Stack::without_node().await;
+    let (root, _) = join(&mut stack, &[]).await;
+    let certificate = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=node \
+                       -keyout privkey.pem -out fullchain.pem";
+    assert_eq!(stack.shell(certificate).await.code, Some(0));
+    let front = format!("127.0.0.1:{}", free_port());
+    let server = blocks(include_str!("../../docs/node.md"), "nginx\n")
+        .replace("443", &front)
+        .replace("/etc/letsencrypt/live/node.example.com/", "")
+        .replace("http://127.0.0.1:8080", &stack.node_url());
+    let scratch = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+        .map(|module| format!("{module}_temp_path scratch;"))
+        .concat();
+    let config = format!(
+        "daemon off; master_process off; pid nginx.pid; events {{}}
+         http {{ access_log access.log; {scratch} {server} }}"
+    );
+    let mut nginx = Command::new("nginx");
+    nginx.arg("-p").arg(stack.path("")).arg("-c").arg(stack.write("nginx.conf", config));
+    let _nginx =
+        nginx.args(["-e", "stderr"]).stdin(Stdio::null()).kill_on_drop(true).spawn().unwrap();
+    let endpoint = format!("https://{front}");
+    stack.provider.update(&stack.chain, |settings| settings.endpoint = endpoint).await;
+    eventually("the node names its new address", async || {
+        let url = format!("{}/routing/v1/providers/{root}", stack.node_url());
+        reqwest::get(url).await.unwrap().text().await.unwrap().contains("/tls/http")
+    })
+    .await;
+
+    let mut kubo = Kubo::init(&stack).await;
+    kubo.set("Routing", json!({ "Type": "delegated", "DelegatedRouters": [stack.node_url()] }));
+    kubo.set("Provide.Enabled", json!(false));
+    // No Bitswap peer can be dialled.
+    kubo.set("Swarm.AddrFilters", json!(["/ip4/0.0.0.0/ipcidr/0", "/ip6/::/ipcidr/0"]));
+    kubo.set("HTTPRetrieval", json!({ "Allowlist": ["127.0.0.1"], "TLSInsecureSkipVerify": true }));
+    kubo.start_daemon().await;
+    kubo.ok(&["--timeout=100s", "get", &root, "-o", "over-http"]).await;
+    assert_same_as_tree(&stack, "over-http").await;
+    let log = fs::read_to_string(stack.path("access.log")).unwrap();
+    assert!(log.contains(&format!("GET /ipfs/{root}?format=raw HTTP/2.0\" 200")), "{log}");
 }
