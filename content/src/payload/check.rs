@@ -6,7 +6,7 @@
 
 use crate::dag::{Order, Pending, may_link};
 use crate::limits::{MAX_BLOCK_SIZE, max_root_size};
-use crate::{BlockVerifier, Cid, DagError, VerifyError, car, codec, hash, varint};
+use crate::{BlockVerifier, Cid, DagError, VerifyError, car, codec, hash, sha256, varint};
 
 /// Where one block's bytes stand in a payload.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -86,6 +86,12 @@ enum State {
     Failed(CheckError),
 }
 
+/// Whole blocks without links, each with its place in `blocks`. Nothing that follows depends on
+/// their bytes, so they are hashed side by side before an update returns.
+type Leaves<'a> = Vec<(usize, &'a [u8])>;
+
+const MOST_LEAVES: usize = 16 * sha256::BATCH;
+
 impl PayloadCheck {
     pub fn new(cid: Cid, size: u64) -> Self {
         let state = match (cid.codec(), cid.hash_code()) {
@@ -101,13 +107,19 @@ impl PayloadCheck {
         if bytes.len() as u64 > self.size - self.offset && !matches!(self.state, State::Failed(_)) {
             self.state = State::Failed(CheckError::TooLong { size: self.size });
         }
+        let mut leaves = Leaves::new();
         loop {
+            let is_over = bytes.is_empty() || matches!(self.state, State::Failed(_));
+            if is_over || leaves.len() == MOST_LEAVES {
+                self.verify(std::mem::take(&mut leaves));
+            }
             match &self.state {
                 State::Failed(error) => return Err(error.clone()),
-                _ if bytes.is_empty() => return Ok(()),
+                _ if is_over => return Ok(()),
                 _ => {
                     let state = std::mem::replace(&mut self.state, State::Complete);
-                    self.state = self.advance(state, &mut bytes).unwrap_or_else(State::Failed);
+                    let next = self.advance(state, &mut bytes, &mut leaves);
+                    self.state = next.unwrap_or_else(State::Failed);
                 }
             }
         }
@@ -136,7 +148,25 @@ impl PayloadCheck {
         }
     }
 
-    fn advance(&mut self, state: State, bytes: &mut &[u8]) -> Result<State, CheckError> {
+    /// A wrong leaf undoes all that came after it, errors too.
+    fn verify(&mut self, leaves: Leaves) {
+        let (places, messages): (Vec<_>, Vec<_>) = leaves.into_iter().unzip();
+        let mut digests = places.into_iter().zip(sha256::digest_many(&messages));
+        if let Some((place, _)) =
+            digests.find(|(at, digest)| self.blocks[*at].cid.digest() != digest)
+        {
+            let wrong = VerifyError::Mismatch(Box::new(self.blocks[place].cid));
+            self.state = State::Failed(wrong.into());
+            self.blocks.truncate(place);
+        }
+    }
+
+    fn advance<'a>(
+        &mut self,
+        state: State,
+        bytes: &mut &'a [u8],
+        leaves: &mut Leaves<'a>,
+    ) -> Result<State, CheckError> {
         match state {
             State::Header { mut rest } => match self.take_expected(bytes, &mut rest) {
                 false => Err(CheckError::WrongHeader(Box::new(self.cid))),
@@ -151,6 +181,10 @@ impl PayloadCheck {
                         let is_root = block.cid == self.cid;
                         let limit = if is_root { max_root_size(&self.cid) } else { MAX_BLOCK_SIZE };
                         DagError::check_size(&block.cid, block.length, limit)?;
+                        if is_sha256_leaf(&block.cid) && block.length <= bytes.len() as u64 {
+                            leaves.push((self.blocks.len(), self.take(bytes, block.length)));
+                            return self.end_block(block);
+                        }
                         self.read_block(block, block.cid.verifier()?, bytes)
                     }
                     true => Ok(State::SectionCid { block, start, rest }),
@@ -208,6 +242,10 @@ impl PayloadCheck {
             return Ok(State::Block { block, verifier });
         }
         verifier.finish()?;
+        self.end_block(block)
+    }
+
+    fn end_block(&mut self, block: PlacedBlock) -> Result<State, CheckError> {
         self.order.descend(&block.cid, &self.partial)?;
         self.partial.clear();
         self.blocks.push(block);
@@ -226,6 +264,10 @@ impl PayloadCheck {
         let taken = self.take(bytes, expected.len() as u64);
         expected.drain(..taken.len()).as_slice() == taken
     }
+}
+
+fn is_sha256_leaf(cid: &Cid) -> bool {
+    !may_link(cid) && cid.hash_code() == hash::SHA2_256 && cid.digest().len() == 32
 }
 
 fn wrong_block(expected: &Cid, offset: u64) -> CheckError {

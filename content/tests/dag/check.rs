@@ -75,6 +75,30 @@ fn no_changed_bit_and_no_shorter_payload_passes() {
 }
 
 #[test]
+fn among_leaves_that_are_hashed_together_the_first_wrong_one_is_named_and_ends_the_good_blocks() {
+    let mut blocks = Blocks::default();
+    let names = Vec::from_iter((0..600).map(|number| format!("{number:03}")));
+    let entries =
+        Vec::from_iter(names.iter().map(|name| (name.as_str(), blocks.raw(name.as_str()))));
+    let root = blocks.directory(&entries);
+    let order = Vec::from_iter([root].into_iter().chain(entries.iter().map(|(_, cid)| *cid)));
+    let car = blocks.car_of(&[root], &order);
+    let placed = check(root, &car).unwrap();
+    for wrong in [1, 17, 256, 257, 599] {
+        let mut car = car.clone();
+        // The next block's bytes and CID are wrong too.
+        for offset in [placed[wrong].offset, placed[wrong + 1].offset, placed[wrong + 1].offset - 1]
+        {
+            car[offset as usize] ^= 1;
+        }
+        let mut check = PayloadCheck::new(root, car.len() as u64);
+        let mismatch = VerifyError::Mismatch(Box::new(placed[wrong].cid));
+        assert_eq!(check.update(&car), Err(mismatch.into()));
+        assert_eq!(check.take_blocks(), placed[..wrong]);
+    }
+}
+
+#[test]
 fn a_length_that_is_longer_than_it_need_be_is_refused() {
     let cid = Cid::of(codec::RAW, b"x");
     let car = [header(&[cid]), vec![37 | 0x80, 0], cid.to_bytes(), b"x".to_vec()].concat();
