@@ -109,7 +109,7 @@ fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn
 }
 
 /// Whether a request failed because its address is out of the client's [`Reach`].
-pub fn is_not_public(error: &(dyn Error + 'static)) -> bool {
+pub(crate) fn is_not_public(error: &(dyn Error + 'static)) -> bool {
     causes(error).any(|cause| cause.is::<NotPublic>())
 }
 
@@ -137,7 +137,7 @@ pub fn failure(url: &str, error: &(dyn Error + 'static)) -> String {
 }
 
 /// `reason`, followed by the proxy through which `url` is reached, if any. It shows no password.
-pub fn naming_proxy(url: &str, reason: impl Display) -> String {
+pub(crate) fn naming_proxy(url: &str, reason: impl Display) -> String {
     let proxies = Proxies::of_process();
     match Url::parse(url.trim()).ok().and_then(|url| proxies.for_url(&url)) {
         Some(proxy) => format!("{reason}, through {proxy}"),

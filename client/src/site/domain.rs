@@ -59,6 +59,7 @@ impl Domain {
     }
 
     /// Reads the value of a `Host` header. Its port and a last dot change nothing.
+    #[doc(hidden)]
     pub fn subdomain<'a>(&self, host: &'a str) -> Option<Subdomain<'a>> {
         let before = |host: &'a str, end: &str| {
             let (start, rest) = host.split_at_checked(host.len().checked_sub(end.len())?)?;

@@ -3,7 +3,9 @@
 mod domain;
 mod redirects;
 
-pub use domain::{Domain, Subdomain};
+pub use domain::Domain;
+#[doc(hidden)]
+pub use domain::Subdomain;
 use holdfast_content::Cid;
 pub use redirects::{Redirects, RedirectsError};
 use sha2::{Digest, Sha256};
