@@ -4,6 +4,7 @@
 Needs Linux and 3 GB of free disk. Everything runs on loopback. Exits 1 if a target is missed.
 
 Usage: scripts/bench/bundles.py [FILES]      10000 by default; each takes two confirmations
+       --quick                               add them 100 at a time, and measure only growth
 
 HOLDFAST_BIN  the binary to measure; a release one is built if unset
 """
@@ -12,7 +13,6 @@ import json
 import os
 import re
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any
 from urllib.request import urlopen
 
-from workbench import counting_proxy, dev, measured_binary, running, seconds, write_file
+from workbench import counting_proxy, dev, measured_binary, running, seconds, succeeding, write_file
 
 FILE_BYTES, DAYS, ROUNDS, SOL = 20_000, 365, 15, 10**9
 Row = tuple[str, float, float]
@@ -38,17 +38,7 @@ class Bench:
 
     def run(self, *words: str, **env: str) -> Any:
         command = [self.binary, *words, "--json"]
-        result = subprocess.run(
-            command,
-            env=self.env | env,
-            cwd=self.folder,
-            capture_output=True,
-            text=True,
-            check=False,
-        )
-        if result.returncode:
-            raise SystemExit(result.stderr)
-        return json.loads(result.stdout)
+        return json.loads(succeeding(command, self.env | env, self.folder).stdout)
 
     def add(self, bundle: str, *paths: str, **env: str) -> Any:
         return self.run("put", *paths, "--each", "--into", bundle, f"--days={DAYS}", "-y", **env)
@@ -95,6 +85,13 @@ def prices(bench: Bench, count: int) -> list[Row]:
     ]
 
 
+def fill_quickly(bench: Bench, count: int) -> list[Row]:
+    for start in range(0, count, 100):
+        numbers = range(start, min(start + 100, count))
+        bench.add("many", *(bench.new_file(f"{number}.bin") for number in numbers))
+    return []
+
+
 def growth(bench: Bench) -> list[Row]:
     bench.add("large", str(write_file(bench.folder / "large", 1024)))
     samples: dict[tuple[str, str], list[float]] = {}
@@ -124,7 +121,7 @@ def growth(bench: Bench) -> list[Row]:
 
 
 def main() -> int:
-    count = " ".join(sys.argv[1:]) or "10000"
+    count = " ".join(word for word in sys.argv[1:] if word != "--quick") or "10000"
     if not count.isdecimal() or not int(count):
         raise SystemExit(__doc__)
     binary = measured_binary()
@@ -145,7 +142,8 @@ def main() -> int:
                 if node.poll() is not None:
                     raise SystemExit((bench.folder / "node.log").read_text())
                 time.sleep(0.2)
-            rows = prices(bench, int(count)) + growth(bench)
+            fill = fill_quickly if "--quick" in sys.argv else prices
+            rows = fill(bench, int(count)) + growth(bench)
     print("| Figure | Measured | Target |\n| --- | ---: | ---: |")
     for name, value, target in rows:
         print(f"| {name} | {value:.3g} | {target}{' (missed)' * (value > target)} |")

@@ -32,8 +32,8 @@ from contextlib import ExitStack, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-REPO = Path(__file__).resolve().parents[2]
-MIB = 1 << 20
+from workbench import MIB, measured_binary, warm_memory
+
 BLOCKS = 20_000
 CONNECTIONS = 64
 
@@ -162,6 +162,7 @@ class Bench:
         """The seconds and the peak megabytes of one checked `get`."""
         command = f"get {self.file(mebibytes)} -o out {cache}".split()
         command += [f"--from={source}" for source in sources]
+        warm_memory(self.scratch)
         started = time.perf_counter()
         self.run(["time", "-f%M", "-omemory", self.binary, *command])
         seconds = time.perf_counter() - started
@@ -303,7 +304,7 @@ def crafted(bench: Bench) -> Iterator[Row]:
     header = b"\x3a\xa2\x65roots\x81\xd8\x2a\x58\x25\0" + cid + b"\x67version\x01"
     length = bytes([0xA0, 0x80, 0x80, 0x01])  # of the CID and the block, as a varint
     (bench.scratch / "crafted.car").write_bytes(header + length + cid + block)
-    url = f"{bench.url}/ipfs/{bench.put('--car crafted.car')}"
+    url = f"{bench.url}/ipfs/{bench.put('--car crafted.car --allow-unreadable')}"
     process = Path(f"/proc/{bench.node.pid}")
     (process / "clear_refs").write_text("5")
     idle = megabytes(process, "VmRSS")
@@ -323,11 +324,6 @@ def memory(bench: Bench) -> Iterator[Row]:
         yield work, f"{peak:.0f} MB", "", "", "under 200 MB", peak < 200
 
 
-def release_binary() -> str:
-    subprocess.run(["cargo", "build", "--release", "-p", "holdfast-cli"], cwd=REPO, check=True)
-    return str(Path(os.environ.get("CARGO_TARGET_DIR", REPO / "target")) / "release/holdfast")
-
-
 def main() -> int:
     parts = {part.__name__: part for part in (crafted, download, blocks, race, memory)}
     parser = argparse.ArgumentParser(
@@ -336,7 +332,7 @@ def main() -> int:
     parser.add_argument("--only", action="append", choices=parts, help="may be repeated")
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
-    binary = os.path.abspath(os.environ.get("HOLDFAST_BIN") or release_binary())
+    binary = os.path.abspath(measured_binary())
     all_met = True
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="holdfast-bench-")))

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measure a node's intake and index, and print the table of docs/benchmarks/node.md.
 
-Needs Linux, openssl and 6 GB of free disk. Everything runs on loopback. Exits 1 if a target is
+Needs Linux, openssl, Kubo's `ipfs` and 6 GB of free disk. Everything runs on loopback. Exits 1 if a target is
 missed. Name rows to run only those: put, memory, crowd, crowd-s3, lookup, small.
 
 HOLDFAST_BIN      the binary to measure; a release one is built if unset
@@ -28,13 +28,25 @@ import tempfile
 import threading
 import time
 import urllib.request
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from workbench import MIB, dev, measured_binary, running, seconds, write_file
+from rpc import call
+from workbench import (
+    MIB,
+    cpu_seconds,
+    dev,
+    measured_binary,
+    running,
+    seconds,
+    succeeding,
+    warm_memory,
+    write_file,
+)
 
 # The work, what was measured, the target, and whether it is met (None if there is no target).
 Row = tuple[str, str, str, bool | None]
@@ -49,24 +61,17 @@ class Node:
         self.url = ""
 
     def holdfast(self, *arguments: str | Path) -> str:
-        command = [self.binary, *map(str, arguments)]
-        result = subprocess.run(command, env=self.env, capture_output=True, text=True, check=False)
-        if result.returncode:
-            raise SystemExit(f"{command}: {result.stderr}")
-        return result.stdout.strip()
+        return succeeding([self.binary, *arguments], self.env).stdout.strip()
 
-    def put(self, path: Path, *options: str) -> None:
+    def put(self, path: Path, *options: str) -> str:
         stored = json.loads(self.holdfast("put", path, "--days=1", "--yes", "--json", *options))
         if stored["state"] != "active":
             raise SystemExit(f"not stored: {stored}")
+        return str(stored["cid"])
 
     def megabytes(self, field: str) -> float:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(re.findall(rf"{field}:\s+(\d+)", status)[0]) * 1024 / 1e6
-
-    def cpu_seconds(self) -> float:
-        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rsplit(")", 1)[1].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 class Lab:
@@ -74,15 +79,7 @@ class Lab:
         self.binary, self.scratch, self.env = binary, scratch, env
 
     def fund(self, address: str) -> None:
-        call = {
-            "jsonrpc": "2.0",
-            "id": 0,
-            "method": "requestAirdrop",
-            "params": [address, 50 * 10**9],
-        }
-        request = urllib.request.Request(self.env["HOLDFAST_URL"], json.dumps(call).encode())
-        request.add_header("content-type", "application/json")
-        urllib.request.urlopen(request).close()
+        call(self.env["HOLDFAST_URL"], "requestAirdrop", address, 50 * 10**9)
 
     @contextmanager
     def node(self, s3: str | None = None) -> Iterator[Node]:
@@ -127,24 +124,61 @@ class Lab:
         shutil.rmtree(node.folder)
 
 
+@contextmanager
+def kubo(scratch: Path, *profiles: str) -> Iterator[dict[str, str]]:
+    """Runs a new Kubo that dials no one, and gives the environment in which `ipfs` finds it."""
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        env = {"PATH": os.environ["PATH"], "IPFS_PATH": folder, "IPFS_TELEMETRY": "off"}
+        profile = ",".join(["test", "autoconf-off", *profiles])
+        succeeding(["ipfs", "init", "--empty-repo", "--profile", profile], env)
+        with running(["ipfs", "daemon", "--offline"], env, Path(folder, "log")) as daemon:
+            if not any("Daemon is ready" in line for line in daemon.stdout or []):
+                raise SystemExit(Path(folder, "log").read_text())
+            yield env
+
+
 def put(lab: Lab) -> Iterator[Row]:
     file = write_file(lab.scratch / "file", 1024)
-    digest = ["openssl", "dgst", "-sha256", str(file)]
-    rounds = []
-    for _ in range(3):
+    cids: list[str] = []
+    times: dict[str, list[float]] = defaultdict(list)
+
+    def take(name: str, work: Callable[[], object]) -> None:
+        warm_memory(lab.scratch)
+        times[name].append(seconds(work))
+
+    def add(name: str, *profiles: str) -> str:
+        with kubo(lab.scratch, *profiles) as env:
+            take(name, lambda: cids.append(succeeding(["ipfs", "add", "-Q", file], env).stdout))
+            times[f"{name}, synced"].append(times[name][-1] + seconds(os.sync))
+        return cids.pop().strip()
+
+    for _ in range(5):
         with lab.node() as node:
-            peer = seconds(lambda: subprocess.run(digest, check=True, capture_output=True))
-            before = node.cpu_seconds()
-            ours = seconds(lambda: node.put(file))
-            cpu = node.cpu_seconds() - before
-            disk = seconds(lambda: write_file(node.folder / "plain", 1024))
-            rounds.append((ours, peer, cpu, disk))
+            before = cpu_seconds(node.process.pid)
+            take("put", lambda: cids.append(node.put(file)))
+            times["cpu"].append(cpu_seconds(node.process.pid) - before)
+        add("default")
+        if add("same", "unixfs-v1-2025") != cids.pop():
+            raise SystemExit("Kubo gives the file another CID")
+        take("openssl", lambda: succeeding(["openssl", "dgst", "-sha256", file], dict(os.environ)))
+        take("disk", lambda: write_file(lab.scratch / "plain", 1024))
+        (lab.scratch / "plain").unlink()
     file.unlink()
-    ours, peer, cpu, disk = map(statistics.median, zip(*rounds))
-    measured = f"{ours / peer:.1f} times `openssl dgst -sha256` ({ours:.2f} s and {peer:.2f} s)"
-    yield "`put` of 1 GiB, from command to Active", measured, "6 times", ours <= 6 * peer
-    yield "The node's CPU time for it", f"{cpu:.2f} s", "", None
-    yield "Writing and syncing 1 GiB on the same disk", f"{disk:.2f} s", "", None
+    median = {name: statistics.median(taken) for name, taken in times.items()}
+    ours = median["put"]
+    yield "`put` of 1 GiB, from command to Active", f"{ours:.2f} s", "", None
+    for peer, work, target in [
+        ("default", "`ipfs add`", 1),
+        ("default, synced", "`ipfs add`, then `sync`", None),
+        ("same", "`ipfs add` under the profile that gives our CID", 1),
+        ("same, synced", "that `ipfs add`, then `sync`", None),
+        ("openssl", "`openssl dgst -sha256`", 6),
+        ("disk", "writing and syncing 1 GiB", None),
+    ]:
+        measured = f"{ours / median[peer]:.2f} times its {median[peer]:.2f} s"
+        is_met = ours <= target * median[peer] if target else None
+        yield f"Beside {work}", measured, str(target or ""), is_met
+    yield "The node's CPU time for that `put`", f"{median['cpu']:.2f} s", "", None
 
 
 def memory(lab: Lab) -> Iterator[Row]:
@@ -290,9 +324,9 @@ def small(lab: Lab) -> Iterator[Row]:
         files = [node.folder / str(number) for number in range(48)]
         for file in files:
             file.write_bytes(os.urandom(1000))
-        before = node.cpu_seconds()
+        before = cpu_seconds(node.process.pid)
         list(pool.map(node.put, files))
-        each = (node.cpu_seconds() - before) / len(files) * 1000
+        each = (cpu_seconds(node.process.pid) - before) / len(files) * 1000
     yield "The node's CPU time for a `put` of 1 kB, over 48", f"{each:.1f} ms", "", None
 
 

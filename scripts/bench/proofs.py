@@ -15,17 +15,14 @@ import os
 import re
 import sys
 import tempfile
-import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.request import Request, urlopen
 
-from workbench import dev, measured_binary, running, seconds, succeeding, write_file
+from rpc import call, post, relaying
+from workbench import cpu_seconds, dev, measured_binary, running, seconds, succeeding, write_file
 
 SLOT_MS, DAY = 400, 86_400
 # Its proof takes three transactions, as that of 1 GB does.
@@ -34,43 +31,11 @@ PERIODS_A_SECOND, CALLS_A_PERIOD = 10_000 / (7 * 60), 8
 BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz"
 
 
-def post(url: str, body: bytes) -> bytes:
-    with urlopen(Request(url, body, {"Content-Type": "application/json"})) as answer:
-        return bytes(answer.read())
-
-
-def call(url: str, method: str, *params: object) -> Any:
-    request = {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
-    answer = json.loads(post(url, json.dumps(request).encode()))
-    if "error" in answer:
-        raise SystemExit(f"{method}: {answer['error']}")
-    return answer["result"]
-
-
-@contextmanager
-def counting_rpc(upstream: str, calls: list[str]) -> Iterator[str]:
-    class Relay(BaseHTTPRequestHandler):
-        protocol_version, wbufsize = "HTTP/1.1", 1 << 16
-
-        def do_POST(self) -> None:
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            method, answer = json.loads(body)["method"], post(upstream, body)
-            error = json.loads(answer).get("error") if len(answer) < 1000 else None
-            calls.append(f"{method}, answered {error['code']}" if error else method)
-            self.send_response_only(200)
-            self.send_header("Content-Length", str(len(answer)))
-            self.end_headers()
-            self.wfile.write(answer)
-
-    class Server(ThreadingHTTPServer):
-        request_queue_size = 1024
-
-    with Server(("127.0.0.1", 0), Relay) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_address[1]}"
-        finally:
-            server.shutdown()
+def counted(url: str, calls: list[str], body: bytes) -> bytes:
+    method, answer = json.loads(body)["method"], post(url, body)
+    error = json.loads(answer).get("error") if len(answer) < 1000 else None
+    calls.append(f"{method}, answered {error['code']}" if error else method)
+    return answer
 
 
 def random_address() -> str:
@@ -97,11 +62,6 @@ def balances(url: str, addresses: list[str]) -> list[int]:
     return [account["lamports"] for read in reads for account in read["value"]]
 
 
-def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 def wait_for_proofs(log: Path, count: int) -> None:
     proven, last_news = 0, time.monotonic()
     while proven < count:
@@ -126,11 +86,11 @@ def measure(binary: str, folder: Path, env: dict[str, str], count: int) -> bool:
     operator = holdfast("provider", "show")["operator"]
     call(url, "surfnet_setAccount", operator, {"lamports": 1000 * 10**9})
     (config,) = folder.glob("dev/node/*.toml")
-    reindexing = seconds(lambda: holdfast("node", "reindex", "--dir", config.parent))
+    holdfast("node", "reindex", "--dir", config.parent)
 
     calls: list[str] = []
     log = folder / "node.log"
-    with counting_rpc(url, calls) as relay:
+    with relaying(partial(counted, url, calls)) as relay:
         text = re.sub(r"(?m)^poll_interval.*", "", config.read_text())
         config.write_text(re.sub(r"(?m)^rpc_url.*", f'rpc_url = "{relay}"', text))
         with running([binary, "node", "run", "--dir", str(config.parent)], env, log) as node:
@@ -156,7 +116,6 @@ def measure(binary: str, folder: Path, env: dict[str, str], count: int) -> bool:
     for method, times in Counter(calls).most_common():
         print(f"| of which {method} | {times / count:.2f} | |")
     print(f"| The node's CPU time for each | {1000 * cpu / count:.0f} ms | |")
-    print(f"| `node reindex` | {reindexing:.0f} s | |")
     return rate >= PERIODS_A_SECOND and each <= CALLS_A_PERIOD
 
 

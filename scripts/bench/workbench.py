@@ -52,10 +52,10 @@ def running(command: list[str], env: dict[str, str], log: Path) -> Iterator[subp
 
 
 def succeeding(
-    command: Sequence[str | Path], env: dict[str, str]
+    command: Sequence[str | Path], env: dict[str, str], cwd: Path | None = None
 ) -> subprocess.CompletedProcess[str]:
     """Runs a command to its end. If it fails, so does the benchmark, with the command's errors."""
-    result = subprocess.run(command, env=env, capture_output=True, text=True, check=False)
+    result = subprocess.run(command, env=env, cwd=cwd, capture_output=True, text=True, check=False)
     if result.returncode:
         raise SystemExit(result.stderr)
     return result
@@ -67,6 +67,11 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
 def write_file(path: Path, mebibytes: int) -> Path:
     """A file whose chunks all differ, on disk and in the page cache."""
     filler = os.urandom(MIB - 16)
@@ -75,6 +80,13 @@ def write_file(path: Path, mebibytes: int) -> Path:
             file.write(os.urandom(16) + filler)
         os.fsync(file.fileno())
     return path
+
+
+def warm_memory(folder: Path) -> None:
+    """A virtual machine can take seconds to get idle memory back from its host. Without this,
+    whoever first fills the page cache would pay for that."""
+    write_file(folder / "warm", 1536).unlink()
+    os.sync()
 
 
 @contextmanager
