@@ -33,11 +33,11 @@ def output(*command: str) -> str:
 
 def document() -> Path:
     """Rustdoc's JSON is unstable, which is why it is read once a release and not in every check."""
-    unstable = {"RUSTC_BOOTSTRAP": "1", "RUSTDOCFLAGS": "-Zunstable-options --output-format json"}
     command = ["cargo", "doc", "--locked", "--workspace", "--lib", "--no-deps"]
-    # Without this, rustdoc leaves out what Anchor exports as `accounts`.
-    command.append("--document-hidden-items")
-    subprocess.run(command, cwd=ROOT, env=os.environ | unstable, check=True)
+    rustdoc = {"RUSTDOC": str(Path(__file__).with_name("rustdoc-json.sh").resolve())}
+    # Without the hidden items, rustdoc leaves out what Anchor exports as `accounts`.
+    flags = {"RUSTDOCFLAGS": "-Zunstable-options --output-format json --document-hidden-items"}
+    subprocess.run(command, cwd=ROOT, env=os.environ | rustdoc | flags, check=True)
     metadata = json.loads(output("cargo", "metadata", "--no-deps", "--format-version=1"))
     return Path(metadata["target_directory"]) / "doc"
 

@@ -10,10 +10,12 @@ from syntax import Syntax, angled
 
 # No user's program names these.
 INTERNAL_TRAITS = {
+    "ComposeSchema",
     "Drop",
     "EnumExt",
     "Freeze",
     "StructuralPartialEq",
+    "ToSchema",
     "TrivialClone",
     "UnsafeUnpin",
 }
@@ -54,6 +56,8 @@ def uses_of(syntax: Syntax, path: str, item: Json) -> Iterator[str]:
         case "enum", enum:
             yield from variants(syntax, path, item, enum)
             yield from implementations(syntax, item, enum["impls"])
+        case "trait", trait if has_constants(syntax, trait):
+            yield from member_uses(syntax, path, trait)
         case "trait", trait:
             yield from trait_uses(syntax, path, item, trait)
         case "module", _:
@@ -172,6 +176,23 @@ def signature(
     arguments = ", ".join(f"a{place}: {type_}" for place, type_ in enumerate(types))
     returns = f" -> {syntax.type(result)}" if result and has_result else ""
     return f"fn NAME{angled(parameters)}({arguments}){returns}{where}"
+
+
+def has_constants(syntax: Syntax, trait: Json) -> bool:
+    return any("assoc_const" in syntax.crate.item(member)["inner"] for member in trait["items"])
+
+
+def member_uses(syntax: Syntax, path: str, trait: Json) -> Iterator[str]:
+    """Such a trait describes our own types, so its members are used on each of those."""
+    for implementation in map(syntax.crate.item, trait["implementations"]):
+        own_type = syntax.type(implementation["inner"]["impl"]["for"])
+        for member in map(syntax.crate.item, trait["items"]):
+            name = f"<{own_type} as {path}>::{member['name']}"
+            if constant := member["inner"].get("assoc_const"):
+                yield f"const _: {syntax.type(constant['type'])} = {name};"
+            else:
+                function = member["inner"]["function"]
+                yield from calls(replace(syntax, own_type=own_type), name, function)
 
 
 def trait_uses(syntax: Syntax, path: str, item: Json, trait: Json) -> Iterator[str]:

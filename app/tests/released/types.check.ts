@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 
 import { breaksBetween } from './breaks.ts'
 import { RELEASE } from './release.ts'
@@ -15,12 +15,14 @@ function entryPoints(folder: string): Map<string, string> {
   return new Map(Object.entries(exports).map(([name, file]) => [name, declarations(file)]))
 }
 
-const today = entryPoints(join(import.meta.dirname, '../../sdk'))
+describe.for(['sdk', 'umi'])('%s', (folder) => {
+  const today = entryPoints(join(import.meta.dirname, '../..', folder))
 
-test.for([...entryPoints(join(RELEASE, 'app/sdk'))])(
-  'code that compiled against the released entry point %s still does',
-  ([name, released]) => {
-    expect([...today.keys()]).toContain(name)
-    expect(breaksBetween(released, today.get(name)!)).toEqual([])
-  },
-)
+  test.for([...entryPoints(join(RELEASE, 'app/types', folder))])(
+    'code that compiled against the released entry point %s still does',
+    ([name, released]) => {
+      expect([...today.keys()]).toContain(name)
+      expect(breaksBetween(released, today.get(name)!)).toEqual([])
+    },
+  )
+})
