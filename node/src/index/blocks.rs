@@ -158,9 +158,10 @@ impl Index {
             let _ = write!(sql, ", ({place}, ${})", place + 1);
         }
         let mut query = sqlx::query(AssertSqlSafe(format!("{sql}) {select}")));
-        for place in 0..count {
-            let cid = cids.get(place).filter(|_| answers[place] == Lookup::Unknown);
-            query = query.bind(cid.map(Cid::multihash).unwrap_or_default());
+        let mut places = cids.iter().zip(answers);
+        for _ in 0..count {
+            let unknown = places.next().filter(|(_, answer)| **answer == Lookup::Unknown);
+            query = query.bind(unknown.map(|(cid, _)| cid.multihash()).unwrap_or_default());
         }
         Ok(query.fetch_all(&self.reader).await?)
     }
