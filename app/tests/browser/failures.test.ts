@@ -135,6 +135,8 @@ test('each refusal before payment costs nothing, is in the window, and goes with
     ['holdfast:v1:wallet'],
   ])
 
+  // Until the new price is shown, the button still agrees to the old one.
+  await visitor.see('0.00108 SOL')
   visitor.answer = () => true
   relay.fault = corruptUploads
   await visitor.press(PAY)
