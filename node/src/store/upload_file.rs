@@ -2,6 +2,7 @@
 
 use std::{
     fs::{self, File, OpenOptions, TryLockError},
+    io,
     ops::Range,
     os::unix::fs::FileExt,
     path::{Path, PathBuf},
@@ -18,7 +19,6 @@ pub(crate) const PAGE: usize = 4096;
 /// Less goes through the page cache, since a direct write waits for the disk.
 const SMALLEST_DIRECT_WRITE: usize = 256 << 10;
 
-#[derive(Clone)]
 pub(super) struct UploadFile(Arc<Handles>);
 
 struct Handles {
@@ -46,7 +46,7 @@ impl UploadFile {
         let handles = self.0.clone();
         let write = move || {
             let written = handles.write_direct(offset, &bytes);
-            handles.file.write_all_at(&bytes[written..], offset + written as u64)
+            handles.write_cached(offset + written as u64, &bytes[written..])
         };
         Ok(blocking(write).await?)
     }
@@ -82,6 +82,18 @@ impl Handles {
             && pages.as_ptr().addr().is_multiple_of(PAGE);
         let direct = self.direct.as_ref().filter(|_| is_fit);
         direct.and_then(|direct| direct.write_at(pages, offset).ok()).unwrap_or(0)
+    }
+
+    fn write_cached(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.file.write_all_at(bytes, offset)?;
+        // On Linux this starts the write to disk and does not wait, so that the sync at the end
+        // has little left to do.
+        #[cfg(target_os = "linux")]
+        if let Some(length) = std::num::NonZero::new(bytes.len() as u64) {
+            let _ =
+                rustix::fs::fadvise(&self.file, offset, Some(length), rustix::fs::Advice::DontNeed);
+        }
+        Ok(())
     }
 }
 
