@@ -90,7 +90,7 @@ async fn a_provider_that_drops_an_addition_is_not_paid_again() {
     // It drops during the upload, and then before the client has seen its own payment.
     for (round, slow, route) in [(1, &node, "/payload"), (2, &rpc, "getSignatureStatuses")] {
         node.heal();
-        answering(slow, route, || Fault::Delay(Duration::from_secs(4)));
+        answering(slow, route, || Fault::Delay(Duration::from_secs(5)));
         let drop = async {
             let waits = || async { bundle(&stack).await[0].deposit_account().waiting().is_some() };
             eventually("the addition is paid", waits).await;
