@@ -24,7 +24,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 import urllib.request
 from collections.abc import Callable, Iterator, Sequence
@@ -32,7 +31,8 @@ from contextlib import ExitStack, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from workbench import MIB, measured_binary, warm_memory
+from rpc import call
+from workbench import MIB, measured_binary, serving, succeeding, warm_memory
 
 BLOCKS = 20_000
 CONNECTIONS = 64
@@ -99,10 +99,7 @@ class Bench:
         config.write_text(
             config.read_text().replace("[limits]", "[limits]\nrequests_per_second = 0")
         )
-        call = {"jsonrpc": "2.0", "id": 1, "method": "requestAirdrop"}
-        body = json.dumps(call | {"params": [made["operator"], 10**9]}).encode()
-        headers = {"content-type": "application/json"}
-        urllib.request.urlopen(urllib.request.Request(self.env["HOLDFAST_URL"], body, headers))
+        call(self.env["HOLDFAST_URL"], "requestAirdrop", made["operator"], 10**9)
         self.holdfast(
             f"provider register -y --endpoint {url} --operator {made['operator']} --price 0.001"
         )
@@ -119,17 +116,7 @@ class Bench:
         return process
 
     def run(self, command: Sequence[str]) -> str:
-        done = subprocess.run(
-            command,
-            check=False,
-            cwd=self.scratch,
-            env=self.env,
-            capture_output=True,
-            text=True,
-        )
-        if done.returncode != 0:
-            sys.exit(f"{shlex.join(command)} failed:\n{done.stderr}")
-        return done.stdout
+        return succeeding(command, self.env, self.scratch).stdout
 
     def holdfast(self, arguments: str) -> str:
         return self.run([self.binary, *arguments.split()])
@@ -264,9 +251,7 @@ def bad_source(bench: Bench, fault: str, honest_answers: int) -> str:
             pass
 
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    bench.stack.callback(server.shutdown)
-    return f"http://127.0.0.1:{server.server_port}"
+    return bench.stack.enter_context(serving(server))
 
 
 def race(bench: Bench) -> Iterator[Row]:

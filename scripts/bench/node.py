@@ -43,6 +43,7 @@ from workbench import (
     measured_binary,
     running,
     seconds,
+    serving,
     succeeding,
     warm_memory,
     write_file,
@@ -218,10 +219,8 @@ def starting_gate(url: str, runners: int) -> Iterator[str]:
     class Server(socketserver.ThreadingTCPServer):
         daemon_threads, request_queue_size = True, 256
 
-    with Server(("127.0.0.1", 0), Relay) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_address[1]}"
-        server.shutdown()
+    with serving(Server(("127.0.0.1", 0), Relay)) as gate:
+        yield gate
 
 
 def crowd(lab: Lab, s3: str | None = None) -> Iterator[Row]:

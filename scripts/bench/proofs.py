@@ -9,7 +9,6 @@ payload. The node learns of them by `node reindex`. Exits 1 if a target is misse
 HOLDFAST_BIN  the binary to measure; a release one is built if unset
 """
 
-import base64
 import json
 import os
 import re
@@ -21,14 +20,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rpc import call, post, relaying
+from rpc import BASE58, call, post, read_account, relaying
 from workbench import cpu_seconds, dev, measured_binary, running, seconds, succeeding, write_file
 
 SLOT_MS, DAY = 400, 86_400
 # Its proof takes three transactions, as that of 1 GB does.
 PAYLOAD_MIB = 16
 PERIODS_A_SECOND, CALLS_A_PERIOD = 10_000 / (7 * 60), 8
-BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz"
 
 
 def counted(url: str, calls: list[str], body: bytes) -> bytes:
@@ -47,9 +45,8 @@ def random_address() -> str:
 
 
 def multiply(url: str, deposit: str, count: int) -> list[str]:
-    account = call(url, "getAccountInfo", deposit, {"encoding": "base64"})["value"]
-    data = base64.b64decode(account["data"][0]).hex()
-    fields = {"lamports": account["lamports"], "owner": account["owner"], "data": data}
+    account, data = read_account(url, deposit)
+    fields = {"lamports": account["lamports"], "owner": account["owner"], "data": data.hex()}
     addresses = [random_address() for _ in range(count - 1)]
     for address in addresses:
         call(url, "surfnet_setAccount", address, fields)

@@ -17,17 +17,11 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from rpc import call, post, relaying
+from rpc import BASE58, call, post, read_account, relaying
 from workbench import dev, measured_binary, succeeding, write_file
 
 CID_HASH_OFFSET, OPEN_DEPOSITS_OFFSET = 74, 41
-BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz"
 MADE_UP = "5MadeUp"
-
-
-def read_account(url: str, address: str) -> tuple[Any, bytearray]:
-    account = call(url, "getAccountInfo", address, {"encoding": "base64"})["value"]
-    return account, bytearray(base64.b64decode(account["data"][0]))
 
 
 class Crowd:

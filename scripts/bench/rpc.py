@@ -1,12 +1,16 @@
 """Calls to a chain's RPC, and a relay that stands before it."""
 
+import base64
 import json
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 from urllib.request import Request, urlopen
+
+from workbench import serving
+
+BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz"
 
 
 def post(url: str, body: bytes) -> bytes:
@@ -20,6 +24,11 @@ def call(url: str, method: str, *params: object) -> Any:
     if "error" in answer:
         raise SystemExit(f"{method}: {answer['error']}")
     return answer["result"]
+
+
+def read_account(url: str, address: str) -> tuple[Any, bytearray]:
+    account = call(url, "getAccountInfo", address, {"encoding": "base64"})["value"]
+    return account, bytearray(base64.b64decode(account["data"][0]))
 
 
 @contextmanager
@@ -37,9 +46,5 @@ def relaying(answer_to: Callable[[bytes], bytes]) -> Iterator[str]:
     class Server(ThreadingHTTPServer):
         request_queue_size = 1024
 
-    with Server(("127.0.0.1", 0), Relay) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_address[1]}"
-        finally:
-            server.shutdown()
+    with serving(Server(("127.0.0.1", 0), Relay)) as url:
+        yield url

@@ -24,7 +24,7 @@ from pathlib import Path
 from queue import Queue
 from urllib.parse import urlsplit
 
-from workbench import MIB, dev, measured_binary, seconds, succeeding
+from workbench import MIB, dev, measured_binary, seconds, serving, succeeding
 
 ROUNDS = 3
 ROUND_TRIP = 0.05
@@ -76,12 +76,8 @@ def far_away(url: str, requests: list[int]) -> Iterator[str]:
         daemon_threads = True
         request_queue_size = 64
 
-    with Relay(("127.0.0.1", 0), Connection) as relay:
-        threading.Thread(target=relay.serve_forever, daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{relay.server_address[1]}"
-        finally:
-            relay.shutdown()
+    with serving(Relay(("127.0.0.1", 0), Connection)) as relay:
+        yield relay
 
 
 def run(env: dict[str, str], *commands: list[str]) -> str:

@@ -90,6 +90,17 @@ def warm_memory(folder: Path) -> None:
 
 
 @contextmanager
+def serving(server: socketserver.TCPServer) -> Iterator[str]:
+    """Runs a server that is bound to loopback, and gives its URL."""
+    with server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_address[1]}"
+        finally:
+            server.shutdown()
+
+
+@contextmanager
 def counting_proxy(sent: list[int]) -> Iterator[str]:
     """An HTTP proxy to loopback, which adds to `sent` the size of all that its clients send."""
 
@@ -113,9 +124,5 @@ def counting_proxy(sent: list[int]) -> Iterator[str]:
                     server.sendall(data)
                     data = self.request.recv(MIB)
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Connection) as proxy:
-        threading.Thread(target=proxy.serve_forever, daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{proxy.server_address[1]}"
-        finally:
-            proxy.shutdown()
+    with serving(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Connection)) as url:
+        yield url
